@@ -1,0 +1,88 @@
+package build
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/summarystore"
+)
+
+// Method is a way to choose buckets.
+type Method string
+
+// The methods. docs/method.md compares them.
+const (
+	// Typed is the paper's typed summary.
+	Typed Method = "typed"
+	// MinHash is the paper's algorithm 1.
+	MinHash Method = "minhash"
+	// Refine splits buckets top-down, and adds corrections for constants and cycles.
+	Refine Method = "refine"
+
+	givenBuckets Method = "buckets"
+)
+
+// DefaultTarget is the target when [Options] has none.
+const DefaultTarget = 50000
+
+// Options says how to summarise. The zero value is usable.
+type Options struct {
+	// Method defaults to the most accurate one.
+	Method Method
+	// Target is the most triples in the summary. A graph that fits is kept exact.
+	Target int
+	// TypePredicate is rdf:type, as stored or as a cq.Name.
+	TypePredicate cq.Resource
+	// TypeRelations are the class tables, and any property table that holds rdf:type.
+	TypeRelations []cq.Relation
+	// Buckets, unless nil, replaces Method and Target: it names each resource's
+	// bucket, and a resource that it lacks is a bucket of its own.
+	Buckets map[cq.Resource]string
+	// Schema is stored with the summary.
+	Schema []byte
+	// Progress, unless nil, is told how far each step is.
+	Progress func(step string, done, total int)
+}
+
+// Summarize builds the summary and leaves the graph empty.
+func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary, error) {
+	o.Method, o.Target = cmp.Or(o.Method, Refine), cmp.Or(o.Target, DefaultTarget)
+	if o.Progress == nil {
+		o.Progress = func(string, int, int) {}
+	}
+	if o.Buckets != nil {
+		o.Method = givenBuckets
+	}
+	o.Progress("indexing", 0, 1)
+	d := g.freeze(o)
+	proposed, err := d.choose(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	s, _ := d.assemble(proposed)
+	s.Method, s.Schema = string(o.Method), o.Schema
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return summarystore.New(s)
+}
+
+func (d *data) choose(ctx context.Context, o Options) (assignment, error) {
+	if o.Buckets != nil {
+		return d.given(o.Buckets), nil
+	}
+	method, ok := methods[o.Method]
+	switch {
+	case !ok:
+		return nil, fmt.Errorf("unknown method %q: use %s, %s or %s", o.Method, Typed, MinHash, Refine)
+	case d.triples() <= o.Target:
+		return d.identity(), nil
+	}
+	return method(d, ctx, o)
+}
+
+var methods = map[Method]func(*data, context.Context, Options) (assignment, error){
+	Refine: (*data).refine,
+}
