@@ -1,0 +1,7 @@
+//go:build !unix
+
+package localpg
+
+import "syscall"
+
+func (*account) processAttributes() *syscall.SysProcAttr { return nil }
