@@ -1,0 +1,72 @@
+// Command pgsumrdf is a PostgreSQL proxy that estimates RDF joins with SumRDF.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// version is set by the release build, with -ldflags "-X main.version=...".
+var version string
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// The first signal asks for an orderly end; a second one ends the process.
+	context.AfterFunc(ctx, stop)
+
+	err := rootCommand().ExecuteContext(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		fmt.Fprintln(os.Stderr, "pgsumrdf: interrupted")
+		return 130
+	default:
+		fmt.Fprintln(os.Stderr, "pgsumrdf:", err)
+		return 1
+	}
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "pgsumrdf",
+		Short: "A PostgreSQL proxy that estimates RDF joins with SumRDF",
+		Example: `  pgsumrdf demo
+  pgsumrdf init --upstream postgres://app@localhost/kg > pgsumrdf.toml
+  pgsumrdf serve --config pgsumrdf.toml`,
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+	})
+	root.AddCommand(
+	// One command a line.
+	)
+	return root
+}
+
+// configFlag adds --config to a command and returns where its value will be.
+func configFlag(cmd *cobra.Command) *string {
+	path := cmd.Flags().StringP("config", "c", "pgsumrdf.toml", "the config `file`")
+	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
+	return path
+}
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
+}

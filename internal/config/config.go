@@ -1,0 +1,55 @@
+// Package config reads and checks the TOML file that every command shares.
+package config
+
+import (
+	"net"
+	"slices"
+)
+
+// Mode says what the proxy does with an estimate.
+type Mode string
+
+// The modes, from least to most intrusive.
+const (
+	Observe Mode = "observe"
+	Comment Mode = "comment"
+	Hint    Mode = "hint"
+	Rewrite Mode = "rewrite"
+)
+
+// Valid reports whether m is one of the modes.
+func (m Mode) Valid() bool { return slices.Contains([]Mode{Observe, Comment, Hint, Rewrite}, m) }
+
+// Config is a checked config file, with defaults filled in and paths resolved.
+type Config struct {
+	Listen   string  `toml:"listen"`
+	Upstream string  `toml:"upstream"`
+	Mode     Mode    `toml:"mode"`
+	Log      Log     `toml:"log"`
+	Graphs   []Graph `toml:"graph"`
+
+	source *source
+}
+
+// Log says where records go.
+type Log struct {
+	// Path is a file of JSON lines; "" means readable lines on standard error.
+	Path string `toml:"path"`
+}
+
+// Default returns the values of the keys that a file leaves out.
+func Default() *Config {
+	return &Config{Listen: "127.0.0.1:6543", Mode: Comment}
+}
+
+// check validates the decoded values and resolves paths.
+func (c *Config) check() error {
+	if _, _, err := net.SplitHostPort(c.Listen); err != nil {
+		return c.Errorf("listen", `listen = %q is not an address; write it as "127.0.0.1:6543"`, c.Listen)
+	}
+	if !c.Mode.Valid() {
+		return c.Errorf("mode", "mode = %q is not one of observe, comment, hint and rewrite", c.Mode)
+	}
+	c.Log.Path = c.resolve(c.Log.Path)
+	return c.checkGraphs()
+}
