@@ -1,0 +1,95 @@
+package record
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// Format appends a record to a buffer as one line.
+type Format func(*bytes.Buffer, *Record) error
+
+// JSON is the format of a log file.
+func JSON(out *bytes.Buffer, r *Record) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false) // keeps <iri> searchable with grep
+	return encoder.Encode(r)
+}
+
+// Readable is the format for a terminal. It starts with the figures and ends with the SQL.
+func Readable(out *bytes.Buffer, r *Record) error {
+	if !r.Time.IsZero() {
+		out.WriteString(r.Time.Local().Format(time.TimeOnly) + " ")
+	}
+	out.WriteString(string(r.Action))
+	figure := func(name string, x *float64) {
+		if x != nil {
+			fmt.Fprintf(out, " %s=%s", name, Figure(*x))
+		}
+	}
+	text := func(name, s string) {
+		if s != "" {
+			fmt.Fprintf(out, " %s=%q", name, s)
+		}
+	}
+	figure("estimate", r.Estimate)
+	figure("stddev", r.StdDev)
+	figure("postgres_estimate", r.PostgresEstimate)
+	if r.Actual != nil {
+		fmt.Fprintf(out, " actual=%d", *r.Actual)
+	}
+	figure("q_error", r.QError)
+	figure("duration_ms", r.DurationMS)
+	text("approximate", r.Approximate)
+	text("stddev_approximate", r.StdDevApproximate)
+	text("reason", r.Reason)
+	text("sqlstate", r.SQLState)
+	out.WriteString(" | " + OneLine(r.SQL, 400))
+	for i, p := range r.Params[:min(len(r.Params), 20)] {
+		value := "NULL"
+		if p != nil {
+			value = "'" + OneLine(*p, 80) + "'"
+		}
+		fmt.Fprintf(out, " $%d=%s", i+1, value)
+	}
+	return out.WriteByte('\n')
+}
+
+// Figure writes a number for people: whole from 100 on, and with three digits below.
+func Figure(x float64) string {
+	if size := math.Abs(x); size >= 100 && size < 1e15 {
+		return strconv.FormatFloat(x, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(x, 'g', 3, 64)
+}
+
+// OneLine makes a user's text safe for a terminal: white space is collapsed,
+// control characters are replaced, and it ends after about width characters.
+func OneLine(s string, width int) string {
+	var line strings.Builder
+	count, gap := 0, false
+	for _, c := range s {
+		if unicode.IsSpace(c) {
+			gap = count > 0
+			continue
+		}
+		if count >= width {
+			return line.String() + "…"
+		}
+		if gap {
+			line.WriteByte(' ')
+			count, gap = count+1, false
+		}
+		if !unicode.IsGraphic(c) {
+			c = unicode.ReplacementChar
+		}
+		line.WriteRune(c)
+		count++
+	}
+	return line.String()
+}

@@ -1,0 +1,99 @@
+// Package record defines what is logged about a statement, and writes the log.
+package record
+
+import (
+	"math"
+	"time"
+)
+
+// Action is what the proxy did with a statement.
+type Action string
+
+// The actions. Skipped means that there is no estimate.
+const (
+	Observed  Action = "observed"
+	Commented Action = "commented"
+	Hinted    Action = "hinted"
+	Rewritten Action = "rewritten"
+	Skipped   Action = "skipped"
+)
+
+// Steered reports whether the action can have changed the plan.
+func (a Action) Steered() bool { return a == Hinted || a == Rewritten }
+
+// Record describes one execution of a statement; docs/log.md explains its
+// fields. Numbers are pointers because an unknown one is left out, while a true
+// zero is kept. What they point to is shared between records and never changed.
+type Record struct {
+	Time time.Time `json:"time,omitzero"`
+	SQL  string    `json:"sql"`
+	// Params holds the bound values as text, and nil for NULL.
+	Params      []*string `json:"params,omitempty"`
+	Fingerprint string    `json:"fingerprint,omitempty"`
+	Graph       string    `json:"graph,omitempty"`
+	Atoms       int       `json:"atoms,omitempty"`
+	Database    string    `json:"database,omitempty"`
+	User        string    `json:"user,omitempty"`
+
+	Estimate          *float64 `json:"estimate,omitempty"`
+	Expectation       *float64 `json:"expectation,omitempty"`
+	Approximate       string   `json:"approximate,omitempty"`
+	StdDev            *float64 `json:"stddev,omitempty"`
+	StdDevApproximate string   `json:"stddev_approximate,omitempty"`
+	PQError10         *float64 `json:"p_qerror_10,omitempty"`
+
+	Actual           *int64   `json:"actual,omitempty"`
+	QError           *float64 `json:"q_error,omitempty"`
+	PostgresEstimate *float64 `json:"postgres_estimate,omitempty"`
+
+	Action Action `json:"action"`
+	Reason string `json:"reason,omitempty"`
+	// Hint and RewrittenSQL show how a statement was steered.
+	Hint         string `json:"hint,omitempty"`
+	RewrittenSQL string `json:"rewritten_sql,omitempty"`
+	// SQLState is the code of the error with which the statement failed.
+	SQLState string `json:"sqlstate,omitempty"`
+
+	EstimateMS *float64 `json:"estimate_ms,omitempty"`
+	DurationMS *float64 `json:"duration_ms,omitempty"`
+}
+
+// Number makes a field's value. JSON has no NaN, which becomes unknown, and no
+// infinity, which a product of many tables can reach.
+func Number(x float64) *float64 {
+	if math.IsNaN(x) {
+		return nil
+	}
+	return new(min(max(x, -math.MaxFloat64), math.MaxFloat64))
+}
+
+// Milliseconds makes a field's value from a duration.
+func Milliseconds(d time.Duration) *float64 { return new(float64(d) / 1e6) }
+
+// QError is the factor by which an estimate is off. As in the paper, a figure
+// below one row counts as one.
+func QError(estimate, actual float64) float64 {
+	estimate, actual = max(estimate, 1), max(actual, 1)
+	return max(estimate/actual, actual/estimate)
+}
+
+// SetActual records the true size of the join, and how far off the estimate was.
+func (r *Record) SetActual(rows int64) {
+	r.Actual = &rows
+	if r.Estimate != nil {
+		r.QError = Number(QError(*r.Estimate, float64(rows)))
+	}
+}
+
+// Size is about how many bytes the record keeps alive.
+func (r *Record) Size() int {
+	const fixed = 400
+	size := fixed + len(r.SQL) + len(r.Hint) + len(r.RewrittenSQL)
+	for _, p := range r.Params {
+		size += 24
+		if p != nil {
+			size += len(*p)
+		}
+	}
+	return size
+}
