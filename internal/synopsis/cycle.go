@@ -2,7 +2,7 @@ package synopsis
 
 import (
 	"encoding/binary"
-	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 )
@@ -17,25 +17,29 @@ type Cycle struct {
 	Count float32
 }
 
-// CycleKey identifies a closed walk's slots, wherever it starts and whichever
-// way it runs. It also returns how many of those readings are the same sequence.
-func CycleKey(slots []Slot) (key uint64, symmetries int) {
+// CanonicalCycle returns the least reading of a closed walk's slots, over where
+// it starts and which way it runs. It also returns that reading's key, and how
+// many readings are the same as it.
+func CanonicalCycle(slots []Slot) (least []Slot, key uint64, symmetries int) {
 	n := len(slots)
-	var ring [2][8 * MaxCycle]byte
+	var rings [2][2 * MaxCycle]Slot
 	for i := range 2 * n {
-		binary.LittleEndian.PutUint32(ring[0][4*i:], uint32(slots[i%n]))
-		binary.LittleEndian.PutUint32(ring[1][4*i:], uint32(slots[n-1-i%n].Reverse()))
+		rings[0][i], rings[1][i] = slots[i%n], slots[n-1-i%n].Reverse()
 	}
-	key = math.MaxUint64
-	for way := range ring {
+	best := rings[0][:n]
+	for way := range rings {
 		for start := range n {
-			switch h := xxh3.Hash(ring[way][4*start : 4*(start+n)]); {
-			case h < key:
-				key, symmetries = h, 1
-			case h == key:
+			switch reading := rings[way][start : start+n]; slices.Compare(reading, best) {
+			case -1:
+				best, symmetries = reading, 1
+			case 0:
 				symmetries++
 			}
 		}
 	}
-	return key, symmetries
+	text := make([]byte, 0, 4*MaxCycle)
+	for _, slot := range best {
+		text = binary.LittleEndian.AppendUint32(text, uint32(slot))
+	}
+	return slices.Clone(best), xxh3.Hash(text), symmetries
 }

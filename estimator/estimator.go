@@ -1,0 +1,119 @@
+package estimator
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/summarystore"
+)
+
+// Estimator answers queries on one summary. It is safe for concurrent use.
+//
+// The zero deadline means none. Exact results take time exponential in the
+// number of atoms that share a predicate, so only trusted queries should go without.
+type Estimator struct {
+	summary *synopsis.Synopsis
+	exact   bool
+	// sizes has each bucket's size, and kinds the kinds that occur.
+	sizes vector
+	kinds cq.KindSet
+	// labels parallels the summary's.
+	labels    []label
+	incidence [][]synopsis.Incident
+
+	matrices matrixCache
+	// closures maps a cycle's key to its correction.
+	closures   sync.Map
+	workspaces sync.Pool
+}
+
+// Result is an estimate.
+type Result struct {
+	// Rows is the best estimate of the query's size.
+	Rows float64
+	// Expectation is the paper's E. It is only ever exact: HasExpectation is
+	// false if time ran out, or the query has nested parts.
+	Expectation    float64
+	HasExpectation bool
+	// Approximate says what was guessed or left out.
+	Approximate []string
+	// UnknownConstant is set if the query has a constant that the summary lacks.
+	// It matches nothing here, but may have been inserted since.
+	UnknownConstant bool
+}
+
+const (
+	whyUnknown       = "a constant is not in the summary: it is absent, or newer than the summary"
+	whySampled       = "time budget: the join was sampled"
+	whyFewMerges     = "time budget: some overlaps between atoms were left out"
+	whyNoExpectation = "time budget: the paper's expectation was left out"
+)
+
+// New prepares a summary for estimation.
+func New(s *summarystore.Summary) *Estimator {
+	content := s.Synopsis()
+	e := &Estimator{summary: content, exact: content.Exact()}
+	e.sizes = vector{id: idSizes, dense: true, values: make([]float64, len(content.Buckets))}
+	for i, b := range content.Buckets {
+		e.sizes.values[i] = float64(b.Size)
+		e.kinds |= 1 << b.Kind
+	}
+	e.labels = make([]label, len(content.Labels))
+	for i := range e.labels {
+		e.labels[i] = e.newLabel(i)
+	}
+	if content.Sketches != nil {
+		e.incidence = content.Incidence()
+	}
+	return e
+}
+
+// Estimate estimates a query's size. As the deadline nears it settles for less,
+// and says so; even past the deadline it spends a small, bounded effort on a number.
+func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
+	w := e.workspace()
+	defer w.release()
+	p := w.compile(q)
+	scale := w.applyNested(p, q)
+
+	var r Result
+	corrected := e.summary.Sketches != nil
+	if corrected {
+		r.Rows = w.corrected(p, correctedSamples)
+	}
+	why := ""
+	if !corrected || len(q.Nested) == 0 {
+		r.Expectation, why = w.expectation(p, deadline, !corrected)
+	}
+	if !corrected {
+		r.Rows = r.Expectation
+	} else if why != "" {
+		why = whyNoExpectation
+	}
+	r.Rows, r.Expectation = finite(r.Rows*scale), finite(r.Expectation)
+	if r.HasExpectation = why == "" && len(q.Nested) == 0; !r.HasExpectation {
+		r.Expectation = 0
+	}
+	w.note(why)
+	r.Approximate, r.UnknownConstant = w.notes, w.unknownConstant
+	return r
+}
+
+// Unmerged evaluates the paper's formula (1) alone, ignoring nested queries. It is a baseline.
+func (e *Estimator) Unmerged(q cq.Query, deadline time.Time) float64 {
+	w := e.workspace()
+	defer w.release()
+	rows, _ := w.unmerged(w.compile(q), deadline, true)
+	return finite(rows)
+}
+
+// finite keeps rounding and overflow from leaving the range of a count.
+func finite(x float64) float64 {
+	if math.IsNaN(x) {
+		return math.MaxFloat64
+	}
+	return min(max(x, 0), math.MaxFloat64)
+}

@@ -1,0 +1,59 @@
+package estimator
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+)
+
+// Subjoins estimates the joins of subsets of a query's atoms, for choosing a
+// join order. The subsets share their partial sums. It is not safe for concurrent use.
+type Subjoins struct {
+	w        *workspace
+	whole    *problem
+	part     problem
+	deadline time.Time
+	rows     map[uint64]float64
+}
+
+// Ordering joins needs magnitudes only, so cycles get few samples, and past the deadline fewer.
+const (
+	subjoinSamples     = 12
+	lateSubjoinSamples = 3
+)
+
+// Subjoins prepares to estimate parts of q, which has at most 64 atoms. Its nested queries are ignored.
+func (e *Estimator) Subjoins(q cq.Query, deadline time.Time) *Subjoins {
+	w := e.workspace()
+	p := w.compile(q)
+	return &Subjoins{w: w, whole: p, part: problem{variables: p.variables, positions: p.positions}, deadline: deadline, rows: map[uint64]float64{}}
+}
+
+// Rows estimates the join of the atoms whose bits are set.
+func (s *Subjoins) Rows(atoms uint64) float64 {
+	rows, ok := s.rows[atoms]
+	if ok {
+		return rows
+	}
+	s.part.atoms = s.part.atoms[:0]
+	for rest := atoms; rest != 0; rest &= rest - 1 {
+		s.part.atoms = append(s.part.atoms, s.whole.atoms[bits.TrailingZeros64(rest)])
+	}
+	samples := subjoinSamples
+	if !s.deadline.IsZero() && time.Now().After(s.deadline) {
+		samples = lateSubjoinSamples
+	}
+	rows = finite(s.w.corrected(&s.part, samples))
+	s.rows[atoms] = rows
+	return rows
+}
+
+// Close lets the estimator reuse the scratch memory, which saves time but is
+// not required. Rows must not be called after it.
+func (s *Subjoins) Close() {
+	if s.w != nil {
+		s.w.release()
+		s.w = nil
+	}
+}
