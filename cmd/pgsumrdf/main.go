@@ -52,7 +52,8 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-	// One command a line.
+		loadCommand(),
+		summarizeCommand(),
 	)
 	return root
 }

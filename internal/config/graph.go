@@ -2,8 +2,10 @@ package config
 
 import (
 	"cmp"
+	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 )
@@ -136,4 +138,19 @@ func (g *Graph) check() error {
 		need(d.Place, "term", d.Term)
 	}
 	return missing
+}
+
+// Select returns the graph with a name, or all of them for "".
+func (c *Config) Select(name string) ([]Graph, error) {
+	if name == "" {
+		return c.Graphs, nil
+	}
+	var names []string
+	for i, g := range c.Graphs {
+		if g.Name == name {
+			return c.Graphs[i : i+1], nil
+		}
+		names = append(names, g.Name)
+	}
+	return nil, fmt.Errorf("%s has no graph %q, only %s", c.Path(), name, strings.Join(names, ", "))
 }
