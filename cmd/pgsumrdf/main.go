@@ -54,6 +54,8 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(
 		loadCommand(),
 		summarizeCommand(),
+		// One command a line.
+		reportCommand(),
 	)
 	return root
 }

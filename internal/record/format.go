@@ -49,15 +49,25 @@ func Readable(out *bytes.Buffer, r *Record) error {
 	text("stddev_approximate", r.StdDevApproximate)
 	text("reason", r.Reason)
 	text("sqlstate", r.SQLState)
-	out.WriteString(" | " + OneLine(r.SQL, 400))
-	for i, p := range r.Params[:min(len(r.Params), 20)] {
+	_, err := out.WriteString(" | " + r.OneLine(400) + "\n")
+	return err
+}
+
+// OneLine shows about width characters of the statement, and then its first bound values.
+func (r *Record) OneLine(width int) string {
+	line := OneLine(r.SQL, width)
+	limit := len(line) + width/2
+	for i, p := range r.Params {
+		if len(line) > limit {
+			return line + " …"
+		}
 		value := "NULL"
 		if p != nil {
-			value = "'" + OneLine(*p, 80) + "'"
+			value = "'" + OneLine(*p, 100) + "'"
 		}
-		fmt.Fprintf(out, " $%d=%s", i+1, value)
+		line += fmt.Sprintf(" $%d=%s", i+1, value)
 	}
-	return out.WriteByte('\n')
+	return line
 }
 
 // Figure writes a number for people: whole from 100 on, and with three digits below.

@@ -34,6 +34,8 @@ type Record struct {
 	Atoms       int       `json:"atoms,omitempty"`
 	Database    string    `json:"database,omitempty"`
 	User        string    `json:"user,omitempty"`
+	// Explain is set for EXPLAIN, whose duration is not the query's.
+	Explain bool `json:"explain,omitempty"`
 
 	Estimate          *float64 `json:"estimate,omitempty"`
 	Expectation       *float64 `json:"expectation,omitempty"`
