@@ -22,11 +22,15 @@ func (m Mode) Valid() bool { return slices.Contains([]Mode{Observe, Comment, Hin
 
 // Config is a checked config file, with defaults filled in and paths resolved.
 type Config struct {
-	Listen   string  `toml:"listen"`
-	Upstream string  `toml:"upstream"`
-	Mode     Mode    `toml:"mode"`
-	Log      Log     `toml:"log"`
-	Graphs   []Graph `toml:"graph"`
+	Listen    string    `toml:"listen"`
+	Upstream  string    `toml:"upstream"`
+	Mode      Mode      `toml:"mode"`
+	Log       Log       `toml:"log"`
+	Estimate  Estimate  `toml:"estimate"`
+	Sample    Sample    `toml:"sample"`
+	Freshness Freshness `toml:"freshness"`
+	HTTP      HTTP      `toml:"http"`
+	Graphs    []Graph   `toml:"graph"`
 
 	source *source
 }
@@ -35,11 +39,19 @@ type Config struct {
 type Log struct {
 	// Path is a file of JSON lines; "" means readable lines on standard error.
 	Path string `toml:"path"`
+	// Redact keeps constants and bound values out of the records.
+	Redact bool `toml:"redact"`
 }
 
 // Default returns the values of the keys that a file leaves out.
 func Default() *Config {
-	return &Config{Listen: "127.0.0.1:6543", Mode: Comment}
+	return &Config{
+		Listen:    "127.0.0.1:6543",
+		Mode:      Comment,
+		Estimate:  defaultEstimate(),
+		Sample:    Sample{Fraction: 1, PerSecond: 1},
+		Freshness: defaultFreshness(),
+	}
 }
 
 // check validates the decoded values and resolves paths.
@@ -51,5 +63,8 @@ func (c *Config) check() error {
 		return c.Errorf("mode", "mode = %q is not one of observe, comment, hint and rewrite", c.Mode)
 	}
 	c.Log.Path = c.resolve(c.Log.Path)
+	if err := c.checkServe(); err != nil {
+		return err
+	}
 	return c.checkGraphs()
 }

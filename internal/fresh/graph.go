@@ -1,0 +1,83 @@
+// Package fresh loads summaries and keeps them in step with their tables.
+package fresh
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"sync/atomic"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/summarystore"
+)
+
+// Graph is one version of a graph's summary, ready for use. Only its drift changes.
+type Graph struct {
+	Schema *sqltocq.Graph
+	// Estimator is nil while there is no summary.
+	Estimator *estimator.Estimator
+	Info      summarystore.Info
+
+	drift atomic.Pointer[drift]
+}
+
+// drift is how far the database has moved from a summary.
+type drift struct {
+	// shares holds the share of changed rows of each table, then of each dictionary.
+	shares []float64
+	// redefined is set when columns, indexes, views or the set of tables differ.
+	redefined bool
+}
+
+// Load reads the summary file of a graph.
+func Load(g config.Graph) (*Graph, error) {
+	summary, err := summarystore.Open(g.Summary)
+	if err != nil {
+		return nil, err
+	}
+	return FromSummary(g, summary)
+}
+
+// FromSummary is [Load] for a summary in memory.
+func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) {
+	schema := new(sqltocq.Graph)
+	if err := json.Unmarshal(summary.Schema(), schema); err != nil {
+		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
+	}
+	schema.Name = g.Name
+	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info()}, nil
+}
+
+// Drift returns the largest share of rows that has changed in any table or
+// dictionary since the summary was built. It is infinite if their definitions have.
+func (g *Graph) Drift() float64 {
+	d, most := g.drift.Load(), 0.0
+	if d == nil {
+		return 0
+	}
+	if d.redefined {
+		return math.Inf(1)
+	}
+	for _, share := range d.shares {
+		most = max(most, share)
+	}
+	return most
+}
+
+// DriftOf is [Graph.Drift] for the tables that a query reads.
+func (g *Graph) DriftOf(q cq.Query) float64 {
+	d, most := g.drift.Load(), 0.0
+	if d == nil || d.redefined {
+		return g.Drift()
+	}
+	for _, atom := range q.Atoms {
+		most = max(most, d.shares[atom.Relation])
+	}
+	for _, nested := range q.Nested {
+		most = max(most, g.DriftOf(nested.Query))
+	}
+	return most
+}
