@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"cmp"
+	"math"
 	"math/bits"
 	"slices"
 	"time"
@@ -126,8 +127,18 @@ func (w *workspace) closureOf(slots []synopsis.Slot) float64 {
 	w.begin(time.Time{}, correctedSamples)
 	factor := 1.0
 	if expected := w.evaluate(ring, w.bestTerm(ring)); expected > 0 {
-		factor = count / expected
+		factor = shrink(count/expected, float64(w.summary.Cycles[i].Error))
 	}
 	w.closures.Store(key, factor)
 	return factor
+}
+
+// shrink moves a sampled ratio towards 1 as far as it could be noise: one that
+// is two standard errors away keeps half of its logarithm.
+func shrink(ratio, standardError float64) float64 {
+	signal, noise := math.Log(ratio)*math.Log(ratio), 4*standardError*standardError
+	if signal == 0 {
+		return 1
+	}
+	return math.Pow(ratio, signal/(signal+noise))
 }

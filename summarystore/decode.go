@@ -47,10 +47,10 @@ func decodeBody(body []byte) (*synopsis.Synopsis, error) {
 	r := &s.Resources
 	r.Index, r.Buckets, r.Names, r.Named = d.index(), d.packed(), d.index(), d.packed()
 	s.Sketches = d.sketches()
-	const cycleBytes = 12
+	const cycleBytes = 16
 	s.Cycles = make([]synopsis.Cycle, d.count(cycleBytes))
 	for i := range s.Cycles {
-		c := synopsis.Cycle{Key: binary.LittleEndian.Uint64(d.rest), Count: math.Float32frombits(binary.LittleEndian.Uint32(d.rest[8:]))}
+		c := synopsis.Cycle{Key: binary.LittleEndian.Uint64(d.rest), Count: float32At(d.rest[8:]), Error: float32At(d.rest[12:])}
 		s.Cycles[i], d.rest = c, d.rest[cycleBytes:]
 	}
 	if d.failed || len(d.rest) > 0 || r.Index.Len() != r.Buckets.Len() || r.Names.Len() != r.Named.Len() {
@@ -58,6 +58,8 @@ func decodeBody(body []byte) (*synopsis.Synopsis, error) {
 	}
 	return s, s.Check()
 }
+
+func float32At(b []byte) float32 { return math.Float32frombits(binary.LittleEndian.Uint32(b)) }
 
 // decoder returns zeros after its first failure, so that callers check once.
 type decoder struct {

@@ -44,7 +44,9 @@ func encode(w io.Writer, s *synopsis.Synopsis) (int64, error) {
 	e.sketches(s.Sketches)
 	e.count(len(s.Cycles))
 	for _, c := range s.Cycles {
-		e.raw(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(e.w.AvailableBuffer(), c.Key), math.Float32bits(c.Count)))
+		b := binary.LittleEndian.AppendUint64(e.w.AvailableBuffer(), c.Key)
+		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(c.Count))
+		e.raw(binary.LittleEndian.AppendUint32(b, math.Float32bits(c.Error)))
 	}
 	if err := e.w.Flush(); err != nil {
 		return 0, err

@@ -15,6 +15,8 @@ const MaxCycle = 6
 type Cycle struct {
 	Key   uint64
 	Count float32
+	// Error is Count's standard error, as a share of it.
+	Error float32
 }
 
 // CanonicalCycle returns the least reading of a closed walk's slots, over where

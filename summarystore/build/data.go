@@ -190,9 +190,13 @@ func (d *data) index(rows [][]row) {
 
 // cutSlot splits off the leading arcs that share a slot.
 func cutSlot(arcs []arc) (run, rest []arc) {
-	n := 1
-	for n < len(arcs) && arcs[n].slot() == arcs[0].slot() {
-		n++
+	// Most runs are short, but a hub's can be millions long.
+	const short = 8
+	n, next := 1, arcOf(arcs[0].slot()+1, 0)
+	for n < len(arcs) && arcs[n] < next {
+		if n++; n == short {
+			n, _ = slices.BinarySearch(arcs, next)
+		}
 	}
 	return arcs[:n], arcs[n:]
 }

@@ -1,222 +1,226 @@
 package build
 
 import (
-	"cmp"
+	"container/heap"
 	"context"
-	"math"
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
 )
 
-// Refinement starts from a few coarse buckets and splits them in rounds. The
-// summary takes a bucket's resources to be alike, so each round finds, for each
-// bucket, the feature in which they are least so, and makes the splits that
-// gain most per summary triple that they add.
+// Refinement starts with everything in one bucket and keeps making the split
+// that gains most per summary triple that it adds (split.go), until the target
+// is reached. A split reads only the triples of its smaller side and gets the
+// larger by subtraction, so each triple is read a logarithmic number of times.
 
-const (
-	// maxRounds bounds the passes over the data; most graphs need about half.
-	maxRounds = 60
-	// closeEnough is the share of the target at which another pass no longer pays.
-	closeEnough = 0.97
-)
+// mostMisfits is how many splits may prove too large for the room that is left before we stop.
+const mostMisfits = 32
 
-// refiner holds the state between rounds.
 type refiner struct {
 	*data
 	bucketOf assignment
-	members  [][]uint32
-	totals   []slotTotals
-	scanners []scanner
+	buckets  []*bucket
+	// ends counts the ends of summary triples: twice their number.
+	ends   int
+	scales []slotScale
+	// scratch has an entry per slot, and is zero between uses.
+	scratch []degrees
+	above   []bool
+}
+
+type bucket struct {
+	members []uint32
+	// triples counts the bucket's triples by slot and by the bucket at their other end.
+	triples tally
+	degrees []degrees
 }
 
 func (d *data) refine(ctx context.Context, o Options) (assignment, error) {
-	r := &refiner{data: d, totals: d.slotTotals(), scanners: make([]scanner, workers())}
-	r.start(o.Target / 8)
-	splits, size := r.scan()
-	if size > o.Target {
-		r.start(0)
-		splits, size = r.scan()
+	r := d.newRefiner()
+	var queue splitQueue
+	consider := func(b uint32) {
+		if s := r.bestSplit(b); s.value > 0 {
+			heap.Push(&queue, s)
+		}
 	}
-	caution := 1.0
-	for round := 0; round < maxRounds && float64(size) < closeEnough*float64(o.Target); round++ {
+	for b := range r.buckets {
+		consider(uint32(b))
+	}
+	for misfits := 0; len(queue) > 0 && misfits < mostMisfits; {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		o.Progress("splitting buckets", size, o.Target)
-		chosen := best(splits, allowance(size, o.Target)/caution)
-		if len(chosen) == 0 {
-			break
+		o.Progress("splitting buckets", min(r.ends/2, o.Target), o.Target)
+		// A split gets dearer as the bucket's neighbours are split, so its value may be out of date.
+		s := r.bestSplit(queue[0].bucket)
+		heap.Pop(&queue)
+		switch {
+		case s.value <= 0:
+		case len(queue) > 0 && s.value < 0.9*queue[0].value:
+			heap.Push(&queue, s)
+		case r.apply(s, o.Target):
+			consider(s.bucket)
+			consider(uint32(len(r.buckets) - 1))
+		default:
+			misfits++
 		}
-		before := slices.Clone(r.members)
-		r.apply(chosen)
-		next, nextSize := r.scan()
-		if nextSize > o.Target {
-			r.restore(before)
-			if len(chosen) == 1 {
-				break
-			}
-			caution *= 2
-			continue
-		}
-		splits, size = next, nextSize
 	}
 	return r.bucketOf, nil
 }
 
-// allowance is how many triples a round may add. Early splits are all worth
-// making; later rounds are smaller, so that they can build on one another.
-func allowance(size, target int) float64 {
-	growth := Tune("G", 0.4)
-	if size < target/8 {
-		growth = Tune("G0", 1)
-	}
-	return min(growth*float64(size), float64(target-size))
-}
-
-// best picks splits, best value first, while their cost is within the allowance.
-func best(splits []split, allowance float64) []split {
-	splits = slices.DeleteFunc(slices.Clone(splits), func(s split) bool { return s.gain <= 0 })
-	slices.SortStableFunc(splits, func(a, b split) int { return cmp.Compare(b.value(), a.value()) })
-	for i, s := range splits {
-		if allowance -= s.cost; allowance < 0 {
-			return splits[:max(i, 1)]
-		}
-	}
-	return splits
-}
-
-// start groups resources by the slots that they have and by their classes. Rare
-// combinations are pooled, so that there are at most about room summary triples.
-func (r *refiner) start(room int) {
-	pinned := r.pinned()
-	signatures := make([]uint64, len(r.resources))
-	counts := map[uint64]int{}
-	for i := range signatures {
-		signatures[i] = r.signature(uint32(i))
-		counts[signatures[i]]++
-	}
-	common := make([]int, 0, len(counts))
-	for _, n := range counts {
-		common = append(common, n)
-	}
-	slices.Sort(common)
-	// Buckets connect to one another, so their number goes with the root of the room.
-	rare := 0
-	if keep := int(math.Sqrt(float64(room)) * Tune("K", 1)); keep < len(common) {
-		rare = common[len(common)-1-keep]
-	}
-	type key struct {
-		signature uint64
-		pinned    uint32
-		kind      uint8
-	}
+func (d *data) newRefiner() *refiner {
+	r := &refiner{data: d, scratch: make([]degrees, 2*len(d.labels)), above: make([]bool, len(d.resources))}
+	pinned := d.pinned()
 	var buckets int
-	r.bucketOf, buckets = group(len(signatures), func(i uint32) key {
-		k := key{kind: uint8(r.resources[i].kind)}
+	r.bucketOf, buckets = group(len(pinned), func(i uint32) uint64 {
 		if pinned[i] {
-			k.pinned = i + 1
-		} else if counts[signatures[i]] > rare {
-			k.signature = signatures[i]
+			return uint64(i+1) << 8
 		}
-		return k
+		return uint64(d.resources[i].kind)
 	})
-	r.members = r.bucketOf.members(buckets)
+	for _, members := range r.bucketOf.members(buckets) {
+		b := r.survey(members)
+		r.buckets, r.ends = append(r.buckets, b), r.ends+len(b.triples.cells)
+	}
+	r.scales = r.slotScales()
+	return r
 }
 
-// signature hashes a resource's classes, or its slots if it has no class.
-func (r *refiner) signature(resource uint32) uint64 {
-	const prime = 0x100000001b3
-	var classes, slots uint64
-	for arcs := r.at(resource); len(arcs) > 0; {
-		var run []arc
-		run, arcs = cutSlot(arcs)
-		slot := run[0].slot()
-		slots = (slots ^ uint64(slot+1)) * prime
-		if r.isType[slot.Label()] && slot.End() == 0 {
+// survey reads the triples of a bucket's members.
+func (r *refiner) survey(members []uint32) *bucket {
+	b := &bucket{members: members}
+	b.triples.reset()
+	for _, member := range members {
+		for arcs := r.at(member); len(arcs) > 0; {
+			var run []arc
+			run, arcs = cutSlot(arcs)
+			slot := run[0].slot()
+			if r.scratch[slot].holders == 0 {
+				b.degrees = append(b.degrees, degrees{slot: slot})
+			}
+			r.scratch[slot].add(len(run))
 			for _, a := range run {
-				classes = (classes ^ classes>>29 ^ uint64(a+1)) * prime
+				b.triples.cell(arcOf(slot, r.bucketOf[a.to()])).triples++
 			}
 		}
 	}
-	return cmp.Or(classes, slots)
-}
-
-// scan finds each bucket's best split, and the number of summary triples.
-func (r *refiner) scan() (splits []split, size int) {
-	splits = make([]split, len(r.members))
-	ends := make([]int, len(r.members))
-	inParallel(len(r.members), func(worker, from, to int) {
-		for b := from; b < to; b++ {
-			splits[b], ends[b] = r.scanners[worker].scan(r, uint32(b))
-		}
-	})
-	for _, n := range ends {
-		size += n
+	for i, d := range b.degrees {
+		b.degrees[i], r.scratch[d.slot] = r.scratch[d.slot], degrees{}
+		b.degrees[i].slot = d.slot
 	}
-	return splits, size / 2
+	return b
 }
 
-// apply moves the resources above each split's threshold to a new bucket.
-func (r *refiner) apply(splits []split) {
-	first := len(r.members)
-	r.members = append(r.members, make([][]uint32, len(splits))...)
-	inParallel(len(splits), func(_, from, to int) {
+// apply moves one side of a split to a new bucket, unless that might exceed the target.
+func (r *refiner) apply(s split, target int) bool {
+	old, id := r.buckets[s.bucket], uint32(len(r.buckets))
+	stay, leave := r.divide(s)
+	if len(stay) == 0 || len(leave) == 0 {
+		return false
+	}
+	r.claim(leave, id)
+	b := r.survey(leave)
+	if r.ends/2+len(b.triples.cells) > target {
+		r.claim(leave, s.bucket)
+		return false
+	}
+	old.members, r.buckets = stay, append(r.buckets, b)
+	r.ends += len(b.triples.cells)
+	for _, c := range b.triples.cells {
+		slot, other := c.key.slot(), c.key.to()
+		if other == id {
+			r.take(old, arcOf(slot, s.bucket), c.triples)
+			continue
+		}
+		r.take(old, c.key, c.triples)
+		r.take(r.buckets[other], arcOf(slot.Reverse(), s.bucket), c.triples)
+		r.buckets[other].triples.cell(arcOf(slot.Reverse(), id)).triples = c.triples
+		r.ends++
+	}
+	for _, d := range b.degrees {
+		r.scratch[d.slot] = d
+	}
+	for i := range old.degrees {
+		d := &old.degrees[i]
+		d.subtract(r.scratch[d.slot])
+		r.scratch[d.slot] = degrees{}
+	}
+	old.degrees = slices.DeleteFunc(old.degrees, func(d degrees) bool { return d.holders == 0 })
+	return true
+}
+
+func (r *refiner) take(b *bucket, key arc, triples uint64) {
+	c := b.triples.cell(key)
+	if c.triples -= triples; c.triples == 0 {
+		r.ends--
+	}
+}
+
+func (r *refiner) claim(members []uint32, bucket uint32) {
+	for _, member := range members {
+		r.bucketOf[member] = bucket
+	}
+}
+
+// divide reorders a bucket's members into the two sides of a split. The side with fewer triples leaves.
+func (r *refiner) divide(s split) (stay, leave []uint32) {
+	members := r.buckets[s.bucket].members
+	above := r.above[:len(members)]
+	test := func(_, from, to int) {
 		for i := from; i < to; i++ {
-			s := splits[i]
-			all := r.members[s.bucket]
-			var above []uint32
-			below := all[:0]
-			for _, member := range all {
-				if r.feature(member, s) > s.threshold {
-					above = append(above, member)
-				} else {
-					below = append(below, member)
-				}
-			}
-			copy(all[len(below):], above)
-			r.members[s.bucket], r.members[first+i] = below, all[len(below):]
+			above[i] = r.isAbove(members[i], s)
 		}
-	})
-	// Features refer to the buckets as they were, so these change last.
-	for b := first; b < len(r.members); b++ {
-		r.claim(b)
 	}
+	if len(members) < 1<<14 {
+		test(0, 0, len(members))
+	} else {
+		inParallel(len(members), test)
+	}
+	// Both sides stay in order, which keeps their reads sequential.
+	low, high, balance := members[:0], []uint32(nil), 0
+	for i, member := range members {
+		if above[i] {
+			high, balance = append(high, member), balance+len(r.at(member))
+		} else {
+			low, balance = append(low, member), balance-len(r.at(member))
+		}
+	}
+	high = append(members[len(low):len(low)], high...)
+	if balance > 0 {
+		return high, low
+	}
+	return low, high
 }
 
-func (r *refiner) claim(bucket int) {
-	for _, member := range r.members[bucket] {
-		r.bucketOf[member] = uint32(bucket)
-	}
-}
-
-// restore undoes apply, which only reordered each bucket's members in place.
-func (r *refiner) restore(members [][]uint32) {
-	r.members = members
-	for b := range members {
-		r.claim(b)
-	}
-}
-
-// feature counts a resource's triples of the sort that a split looks at.
-func (r *refiner) feature(resource uint32, s split) float64 {
-	run := r.run(resource, s.slot)
+func (r *refiner) isAbove(resource uint32, s split) bool {
+	arcs := r.at(resource)
+	from, _ := slices.BinarySearch(arcs, arcOf(s.slot, 0))
 	if s.towards == anyBucket {
-		return float64(len(run))
+		return from+s.threshold < len(arcs) && arcs[from+s.threshold].slot() == s.slot
 	}
-	n := 0.0
-	for _, a := range run {
+	for _, a := range arcs[from:] {
+		if a.slot() != s.slot {
+			break
+		}
 		if r.bucketOf[a.to()] == s.towards {
-			n++
+			return true
 		}
 	}
-	return n
+	return false
 }
 
-// run returns a resource's arcs in one slot.
-func (d *data) run(resource uint32, slot synopsis.Slot) []arc {
-	arcs := d.at(resource)
-	from, _ := slices.BinarySearch(arcs, arcOf(slot, 0))
-	length, _ := slices.BinarySearch(arcs[from:], arcOf(slot+1, 0))
-	return arcs[from : from+length]
+// degrees sums up the degrees d that a bucket's members have in one slot.
+type degrees struct {
+	slot synopsis.Slot
+	// holders counts those with d > 0; entropy is Σ d·ln d.
+	holders, sum, squares, entropy float64
+}
+
+func (d *degrees) add(degree int) {
+	x := float64(degree)
+	d.holders, d.sum, d.squares, d.entropy = d.holders+1, d.sum+x, d.squares+x*x, d.entropy+xLogX(degree)
+}
+
+func (d *degrees) subtract(o degrees) {
+	d.holders, d.sum, d.squares, d.entropy = d.holders-o.holders, d.sum-o.sum, d.squares-o.squares, d.entropy-o.entropy
 }

@@ -2,171 +2,147 @@ package build
 
 import (
 	"math"
-	"os"
-	"strconv"
+	"math/bits"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
 )
 
-func Tune(name string, v float64) float64 {
-	if f, err := strconv.ParseFloat(os.Getenv("T_"+name), 64); err == nil {
-		return f
-	}
-	return v
-}
-
-var tM, tT, tC, tP, tTy, tW = Tune("M", 1), Tune("T", 0.3), Tune("C", 1), Tune("P", 0), Tune("TY", 10), Tune("SUM", 0)
+// typeWeight is how many ordinary predicates rdf:type counts as: most queries name a class or two.
+const typeWeight = 4
 
 // anyBucket makes a split look at a resource's whole degree in a slot.
 const anyBucket = math.MaxUint32
 
-// split divides a bucket by whether a resource has more than threshold triples
-// in a slot, counting either all of them or those towards one bucket.
+// split divides a bucket by one slot: by whether a resource has more than
+// threshold triples in it, or by whether it has one towards a given bucket.
 type split struct {
 	bucket    uint32
 	slot      synopsis.Slot
 	towards   uint32
-	threshold float64
-	gain      float64
-	// cost guesses how many summary triples the split adds.
-	cost float64
+	threshold int
+	// value is the gain per summary triple added.
+	value float64
 }
 
-func (s split) value() float64 { return s.gain / math.Pow(s.cost, tC) }
-
-// slotTotals scale a gain to its slot, because a query is as likely to use a
-// small predicate as a large one.
-type slotTotals struct {
+// slotScale turns a slot's errors into shares of its totals, because a query is
+// as likely to use a small predicate as a large one.
+type slotScale struct {
 	perTriple, perSquare float64
 }
 
-func (d *data) slotTotals() []slotTotals {
-	triples, squares := make([]float64, 2*len(d.labels)), make([]float64, 2*len(d.labels))
-	for r := range d.resources {
-		for arcs := d.at(uint32(r)); len(arcs) > 0; {
-			var run []arc
-			run, arcs = cutSlot(arcs)
-			degree := float64(len(run))
-			triples[run[0].slot()] += degree
-			squares[run[0].slot()] += degree * degree
-		}
-	}
+func (r *refiner) slotScales() []slotScale {
+	totals := make([]degrees, 2*len(r.labels))
 	// Classes count as one predicate, however many tables they are spread over.
 	var typeTriples float64
-	for l, isType := range d.isType {
-		if isType {
-			typeTriples += triples[2*l]
+	for _, b := range r.buckets {
+		for _, d := range b.degrees {
+			totals[d.slot].sum += d.sum
+			totals[d.slot].squares += d.squares
+			if r.isType[d.slot.Label()] {
+				typeTriples += d.sum / 2
+			}
 		}
 	}
-	totals := make([]slotTotals, len(triples))
-	for slot := range totals {
-		if d.isType[slot/2] {
-			totals[slot].perTriple = tTy / typeTriples
-			continue
+	scales := make([]slotScale, len(totals))
+	for slot, t := range totals {
+		if r.isType[slot/2] {
+			scales[slot].perTriple = typeWeight / typeTriples
+		} else {
+			scales[slot] = slotScale{1 / t.sum, 1 / t.squares}
 		}
-		importance := math.Pow(triples[slot]/float64(d.triples())*50, tP)
-		totals[slot] = slotTotals{importance / triples[slot], importance / squares[slot]}
 	}
-	return totals
+	return scales
 }
 
-// degrees sums up one slot's degrees d over a bucket.
-type degrees struct {
-	sum, squares float64
-	// entropy is Σ d·ln d.
-	entropy float64
-	holders float64
-}
-
-// scanner is one worker's scratch space.
-type scanner struct {
-	tally   tally
-	degrees []degrees
-	slots   []synopsis.Slot
-}
-
-// scan returns a bucket's best split, and how many ends of summary triples the bucket has.
-func (s *scanner) scan(r *refiner, bucket uint32) (split, int) {
-	members := r.members[bucket]
-	s.count(r, members)
-	n := float64(len(members))
-	best := split{bucket: bucket}
-	var holders, total float64
-	for _, slot := range s.slots {
-		d, scale := s.degrees[slot], r.totals[slot]
-		s.degrees[slot] = degrees{}
-		mean := d.sum / n
+// bestSplit returns a split with no value if the summary already describes the bucket's members.
+func (r *refiner) bestSplit(id uint32) split {
+	b, best := r.buckets[id], split{}
+	n := float64(len(b.members))
+	if n == 1 {
+		return best
+	}
+	var costs costModel
+	for _, c := range b.triples.cells {
+		costs.add(c.triples)
+	}
+	propose := func(s split, gain, leaving float64) {
+		if gain <= best.value {
+			return
+		}
+		if s.value = gain / costs.of(leaving/n); s.value > best.value {
+			best = s
+		}
+	}
+	for _, d := range b.degrees {
+		mean, scale := d.sum/n, r.scales[d.slot]
 		variation := d.squares - d.sum*mean
 		if variation < 0.25 {
 			continue // All degrees are equal; anything else is rounding.
 		}
 		// The divergence from even degrees measures how wrong ordinary joins get,
 		// and the lost second moment how wrong joins through hubs do.
-		gain := (d.entropy-d.sum*math.Log(mean))*scale.perTriple + tM*variation*scale.perSquare
-		total += gain
-		if gain > best.gain {
-			best.slot, best.towards, best.threshold, best.gain = slot, anyBucket, mean, gain
-			holders = d.holders
-			if d.sum > d.holders {
-				holders = min(d.holders, d.sum*d.sum/d.squares, n/2)
-			}
+		gain := (d.entropy-d.sum*math.Log(mean))*scale.perTriple + variation*scale.perSquare
+		above := d.holders
+		if mean >= 1 {
+			above = min(d.sum*d.sum/d.squares, n/2)
+		}
+		propose(split{bucket: id, slot: d.slot, towards: anyBucket, threshold: int(mean)}, gain, above)
+	}
+	for _, c := range b.triples.cells {
+		// With fewer triples towards a bucket than members, some members have none.
+		if w := float64(c.triples); w > 0 && w < n {
+			gain := (w*math.Log(n) - xLogX(int(c.triples))) * r.scales[c.key.slot()].perTriple
+			propose(split{bucket: id, slot: c.key.slot(), towards: c.key.to()}, gain, w)
 		}
 	}
-	for _, c := range s.tally.cells {
-		gain := tT * float64(c.triples) * math.Log(n/float64(c.holders)) * r.totals[c.key.slot()].perTriple
-		if gain > best.gain {
-			best.slot, best.towards, best.threshold, best.gain = c.key.slot(), c.key.to(), 0, gain
-			holders = float64(c.holders)
-		}
-	}
-	if best.gain > 0 {
-		best.gain += tW * total
-		best.cost = s.cost(holders / n)
-	}
-	return best, len(s.tally.cells)
+	return best
 }
 
-func (s *scanner) count(r *refiner, members []uint32) {
-	if s.degrees == nil {
-		s.degrees = make([]degrees, len(r.totals))
-	}
-	s.tally.reset()
-	s.slots = s.slots[:0]
-	for _, member := range members {
-		for arcs := r.at(member); len(arcs) > 0; {
-			var run []arc
-			run, arcs = cutSlot(arcs)
-			slot := run[0].slot()
-			d, degree := &s.degrees[slot], float64(len(run))
-			if d.holders == 0 {
-				s.slots = append(s.slots, slot)
-			}
-			d.holders++
-			d.sum += degree
-			d.squares += degree * degree
-			d.entropy += xLogX(len(run))
-			for _, a := range run {
-				c := s.tally.cell(arcOf(slot, r.bucketOf[a.to()]))
-				c.triples++
-				if c.last != member+1 {
-					c.last = member + 1
-					c.holders++
-				}
-			}
-		}
+// costModel predicts how many of a bucket's summary triples end up on both
+// sides of a split. It counts them, and their weights, by the weight's magnitude.
+type costModel struct {
+	triples, weights [65]float64
+	magnitudes       int
+}
+
+func (m *costModel) add(weight uint64) {
+	if weight > 1 {
+		i := bits.Len64(weight)
+		m.triples[i]++
+		m.weights[i] += float64(weight)
+		m.magnitudes = max(m.magnitudes, i+1)
 	}
 }
 
-// cost counts the summary triples likely to end up on both sides when a share of the bucket leaves.
-func (s *scanner) cost(share float64) float64 {
+// of returns the cost when a share of the members leaves.
+func (m *costModel) of(share float64) float64 {
 	cost := 1.0
-	leave, stay := math.Log(share), math.Log1p(-share)
-	for _, c := range s.tally.cells {
-		if c.holders > 1 {
-			cost += 1 - math.Exp(leave*float64(c.holders)) - math.Exp(stay*float64(c.holders))
+	share = min(share, 1-share)
+	for i, n := range m.triples[:m.magnitudes] {
+		if n > 0 {
+			leaving := share * m.weights[i] / n
+			cost += n * leaving / (1 + leaving)
 		}
 	}
 	return cost
+}
+
+// splitQueue is a heap with the most valuable split on top.
+type splitQueue []split
+
+func (q splitQueue) Len() int           { return len(q) }
+func (q splitQueue) Less(i, j int) bool { return q[i].value > q[j].value }
+func (q splitQueue) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
+
+func (q *splitQueue) Push(x any) {
+	s, _ := x.(split)
+	*q = append(*q, s)
+}
+
+func (q *splitQueue) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
 }
 
 var smallXLogX = func() (table [256]float64) {

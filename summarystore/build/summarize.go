@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -57,12 +59,25 @@ func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary
 	}
 	o.Progress("indexing", 0, 1)
 	d := g.freeze(o)
+	corrected := o.Method == Refine && d.triples() > o.Target
+	var cycles []synopsis.Cycle
+	var counting sync.WaitGroup
+	if corrected {
+		counting.Go(func() { cycles = d.cycles() })
+	}
 	proposed, err := d.choose(ctx, o)
+	counting.Wait()
 	if err != nil {
 		return nil, err
 	}
-	s, _ := d.assemble(proposed)
-	s.Method, s.Schema = string(o.Method), o.Schema
+	s, a := d.assemble(proposed)
+	s.Method, s.Schema, s.Cycles = string(o.Method), o.Schema, cycles
+	if corrected {
+		o.Progress("sketching resources", 0, 1)
+		if err := d.addSketches(s, a); err != nil {
+			return nil, err
+		}
+	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}

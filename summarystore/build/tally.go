@@ -2,7 +2,7 @@ package build
 
 // tally counts one bucket's triples by slot and by the bucket that they lead
 // to. It is the inner loop of refinement, and unlike a map it is iterated in a
-// fixed order.
+// fixed order. Reset it before use.
 type tally struct {
 	// cells are in the order of their first use.
 	cells []tallyCell
@@ -13,8 +13,6 @@ type tally struct {
 type tallyCell struct {
 	key     arc
 	triples uint64
-	// holders counts the resources with such a triple; last is the latest of them, plus one.
-	holders, last uint32
 }
 
 func (t *tally) reset() {

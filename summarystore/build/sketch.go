@@ -1,0 +1,167 @@
+package build
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/summarystore"
+)
+
+// sketcher writes the records that say how each resource differs from its bucket.
+type sketcher struct {
+	*data
+	summary   *synopsis.Synopsis
+	bucketOf  assignment
+	incidence [][]synopsis.Incident
+}
+
+// The sketches get what the rest of the file leaves of this allowance.
+const (
+	baseBytes        = 2_000_000
+	bytesPerResource = 16
+)
+
+// addSketches gives a summary its sketches. Its labels must be the data's.
+func (d *data) addSketches(s *synopsis.Synopsis, a assignment) error {
+	k := sketcher{d, s, a, s.Incidence()}
+	squares, prices := k.survey()
+	excess := func(details []synopsis.Detail) (int, error) {
+		s.Sketches = k.write(details)
+		s.Sketches.Squares = squares
+		summary, err := summarystore.New(s)
+		if err != nil {
+			return 0, err
+		}
+		return int(summary.Info().Bytes) - baseBytes - bytesPerResource*len(d.resources), nil
+	}
+	over, err := excess(make([]synopsis.Detail, len(prices)))
+	// The prices are guesses, so a first try may not fit.
+	for room := -over * 9 / 10; err == nil; room -= over + room/50 + 1 {
+		if over, err = excess(afford(prices, room)); over <= 0 || room <= 0 {
+			break
+		}
+	}
+	return err
+}
+
+// price is the bytes that a slot takes at each level of detail.
+type price [synopsis.Neighbours + 1]int
+
+// survey returns the second moments of the degrees, and each slot's price.
+func (k sketcher) survey() (squares [][]uint64, prices []price) {
+	squares, prices = make([][]uint64, 2*len(k.labels)), make([]price, 2*len(k.labels))
+	sums, widths := make([]uint64, len(squares)), make([]int, len(squares))
+	for b, members := range k.bucketOf.members(len(k.summary.Buckets)) {
+		list := k.incidence[b]
+		for _, in := range list {
+			widths[in.Slot]++
+		}
+		for _, r := range members {
+			for arcs := k.at(r); len(arcs) > 0; {
+				var run []arc
+				run, arcs = cutSlot(arcs)
+				slot, degree := run[0].slot(), len(run)
+				sums[slot] += uint64(degree) * uint64(degree)
+				if len(members) > 1 {
+					prices[slot][synopsis.Degrees] += min(degree, 2)
+					prices[slot][synopsis.Neighbours] += min(degree, 2*widths[slot])
+				}
+			}
+		}
+		for _, in := range list {
+			if sums[in.Slot] > 0 {
+				squares[in.Slot] = append(squares[in.Slot], sums[in.Slot])
+				sums[in.Slot], widths[in.Slot] = 0, 0
+			}
+		}
+	}
+	return squares, prices
+}
+
+// afford buys degrees first and then neighbours, each for the cheapest slots first:
+// a constant is as likely to come with a small predicate as with a large one.
+func afford(prices []price, room int) []synopsis.Detail {
+	details, slots := make([]synopsis.Detail, len(prices)), make([]int, len(prices))
+	for i := range slots {
+		slots[i] = i
+	}
+	for _, detail := range []synopsis.Detail{synopsis.Degrees, synopsis.Neighbours} {
+		extra := func(slot int) int { return prices[slot][detail] - prices[slot][details[slot]] }
+		slices.SortStableFunc(slots, func(a, b int) int { return cmp.Compare(extra(a), extra(b)) })
+		for _, slot := range slots {
+			if extra(slot) <= room {
+				room -= extra(slot)
+				details[slot] = detail
+			}
+		}
+	}
+	return details
+}
+
+func (k sketcher) write(details []synopsis.Detail) *synopsis.Sketches {
+	n := len(k.resources)
+	blocks := make([][]byte, (n+synopsis.SketchBlock-1)/synopsis.SketchBlock)
+	inParallel(len(blocks), func(_, from, to int) {
+		var w recordWriter
+		var text []byte
+		for block := from; block < to; block++ {
+			text = text[:0]
+			for r := block * synopsis.SketchBlock; r < min(n, (block+1)*synopsis.SketchBlock); r++ {
+				w.write(k, uint32(r), details)
+				text = append(binary.AppendUvarint(text, uint64(len(w.record))), w.record...)
+			}
+			blocks[block] = slices.Clone(text)
+		}
+	})
+	sketches := &synopsis.Sketches{Detail: details, Records: slices.Concat(blocks...)}
+	sketches.Offsets = synopsis.NewPacked(len(blocks), uint64(len(sketches.Records)))
+	offset := 0
+	for i, block := range blocks {
+		sketches.Offsets.Set(i, uint64(offset))
+		offset += len(block)
+	}
+	return sketches
+}
+
+// recordWriter is one worker's scratch space.
+type recordWriter struct {
+	record  []byte
+	buckets []uint32
+}
+
+func (w *recordWriter) write(k sketcher, resource uint32, details []synopsis.Detail) {
+	w.record = w.record[:0]
+	bucket := k.bucketOf[resource]
+	if k.summary.Buckets[bucket].Size == 1 {
+		return
+	}
+	rest := k.incidence[bucket]
+	add := func(in synopsis.Incident, count int) {
+		gap := synopsis.Position(rest, in)
+		w.record, rest = synopsis.AppendEntry(w.record, gap, uint32(count)), rest[gap:]
+	}
+	for arcs := k.at(resource); len(arcs) > 0; {
+		var run []arc
+		run, arcs = cutSlot(arcs)
+		switch slot := run[0].slot(); details[slot] {
+		case synopsis.NoDetail:
+		case synopsis.Degrees:
+			add(synopsis.Incident{Slot: slot}, len(run))
+		case synopsis.Neighbours:
+			w.buckets = w.buckets[:0]
+			for _, a := range run {
+				w.buckets = append(w.buckets, k.bucketOf[a.to()])
+			}
+			slices.Sort(w.buckets)
+			first := 0
+			for i, b := range w.buckets {
+				if i+1 == len(w.buckets) || w.buckets[i+1] != b {
+					add(synopsis.Incident{Slot: slot, Other: b}, i+1-first)
+					first = i + 1
+				}
+			}
+		}
+	}
+}
