@@ -1,0 +1,84 @@
+package pgparse
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+)
+
+// Split returns the statements of sql, each from its first token to its last.
+func Split(sql string) []Span {
+	var (
+		spans          []Span
+		parens, blocks int // a rule's actions and a BEGIN ATOMIC body hold semicolons
+		previous       Token
+		inStatement    bool
+	)
+	l := NewLexer(sql)
+	for t := l.Next(); t.Kind != EOF; previous, t = t, l.Next() {
+		switch {
+		case t.Is(";") && parens == 0 && blocks == 0:
+			inStatement = false
+			continue
+		case t.Is("("):
+			parens++
+		case t.Is(")") && parens > 0:
+			parens--
+		case t.Is("atomic") && previous.Is("begin"), t.Is("case") && blocks > 0:
+			blocks++
+		case t.Is("end") && blocks > 0:
+			blocks--
+		}
+		if !inStatement {
+			spans, inStatement = append(spans, t.Span), true
+		}
+		spans[len(spans)-1].End = t.End
+	}
+	return spans
+}
+
+// Fingerprint returns 16 hexadecimal digits that depend on a statement's shape,
+// but not on its constants and parameters, how many of them a list holds,
+// letter case, needless quotes, spacing or comments.
+func Fingerprint(sql string) string {
+	shape := make([]byte, 0, 1024)
+	l := NewLexer(sql)
+	for t := l.Next(); t.Kind != EOF; t = l.Next() {
+		switch t.Kind {
+		case String, Number, Param:
+			if n := len(shape); n >= 4 && string(shape[n-4:]) == "? , " {
+				shape = shape[:n-4]
+			}
+			shape = append(shape, '?')
+		default:
+			if t.Is(";") {
+				continue
+			}
+			shape = append(shape, t.Value()...)
+		}
+		shape = append(shape, ' ')
+	}
+	return fmt.Sprintf("%016x", xxh3.Hash(shape))
+}
+
+// Redact replaces each constant with a question mark, and drops comments, which
+// may quote constants.
+func Redact(sql string) string {
+	var out strings.Builder
+	copied := 0
+	l := NewLexer(sql)
+	for t := l.NextOrComment(); t.Kind != EOF; t = l.NextOrComment() {
+		if t.Kind != String && t.Kind != Number && t.Kind != Comment {
+			continue
+		}
+		out.WriteString(sql[copied:t.Start])
+		if t.Kind == Comment {
+			out.WriteByte(' ')
+		} else {
+			out.WriteByte('?')
+		}
+		copied = t.End
+	}
+	return out.String() + sql[copied:]
+}

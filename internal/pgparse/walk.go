@@ -1,0 +1,77 @@
+package pgparse
+
+import (
+	"reflect"
+	"sync"
+
+	pg "github.com/pganalyze/pg_query_go/v5"
+)
+
+// Walk calls visit for root and the nodes below it, parents first. It skips what
+// is below a node for which visit returns false.
+func Walk(root *pg.Node, visit func(*pg.Node) bool) { walk(reflect.ValueOf(root), visit) }
+
+var nodeType = reflect.TypeFor[*pg.Node]()
+
+func walk(v reflect.Value, visit func(*pg.Node) bool) {
+	switch {
+	case v.IsNil():
+	case v.Kind() == reflect.Slice:
+		for i := range v.Len() {
+			walk(v.Index(i), visit)
+		}
+	case v.Kind() == reflect.Interface:
+		walk(v.Elem(), visit)
+	default:
+		if v.Type() == nodeType {
+			if node, _ := reflect.TypeAssert[*pg.Node](v); !visit(node) {
+				return
+			}
+		}
+		for _, i := range childFields(v.Type().Elem()) {
+			walk(v.Elem().Field(i), visit)
+		}
+	}
+}
+
+var childFieldsByType sync.Map
+
+// childFields lists the fields of a message that can hold other messages.
+func childFields(t reflect.Type) []int {
+	if cached, ok := childFieldsByType.Load(t); ok {
+		fields, _ := cached.([]int)
+		return fields
+	}
+	var fields []int
+	for i := range t.NumField() {
+		f := t.Field(i)
+		kind := f.Type.Kind()
+		if kind == reflect.Slice {
+			kind = f.Type.Elem().Kind()
+		}
+		if f.IsExported() && (kind == reflect.Pointer || kind == reflect.Interface) {
+			fields = append(fields, i)
+		}
+	}
+	childFieldsByType.Store(t, fields)
+	return fields
+}
+
+// Names returns the strings of a list such as a column reference's fields or a
+// function's name. A star is the empty string.
+func Names(list []*pg.Node) []string {
+	names := make([]string, len(list))
+	for i, n := range list {
+		names[i] = n.GetString_().GetSval()
+	}
+	return names
+}
+
+// BuiltinName returns the name of an operator, function or type, or "" if it is
+// qualified by a schema other than pg_catalog.
+func BuiltinName(list []*pg.Node) string {
+	if len(list) == 1 || len(list) == 2 && list[0].GetString_().GetSval() == "pg_catalog" {
+		return list[len(list)-1].GetString_().GetSval()
+	}
+	return ""
+}

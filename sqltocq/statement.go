@@ -1,0 +1,82 @@
+package sqltocq
+
+// Session is the state of a connection that decides what a name refers to.
+// The zero Session sees every graph, each through its own search path.
+type Session struct {
+	// Database, if set, hides the graphs of other databases.
+	Database string
+	// Role is what "$user" stands for in a search path.
+	Role string
+	// SearchPath replaces the graph's search path unless it is nil.
+	SearchPath []string
+	// Temporary names the session's temporary tables and views.
+	Temporary []string
+}
+
+// Command is what a statement does, as far as a session's state is concerned.
+type Command uint8
+
+// The commands. Each comment names the fields of [Statement] that it sets.
+const (
+	// Other is every command not listed below, queries included.
+	Other Command = iota
+	// Prepare is PREPARE Name AS, followed by the query in Template.
+	Prepare
+	// Execute is EXECUTE Name, possibly under EXPLAIN; see [Statement.Arguments].
+	Execute
+	// Deallocate is DEALLOCATE Name; an empty Name stands for ALL.
+	Deallocate
+	// Declare is DECLARE Name CURSOR FOR, followed by the query in Template.
+	Declare
+	// Fetch is a FETCH from the cursor Name that moves forward: by Count rows,
+	// or to the end if Count is negative.
+	Fetch
+	// Move is any other FETCH or MOVE on the cursor Name.
+	Move
+	// Close is CLOSE Name; an empty Name stands for ALL.
+	Close
+	// Discard is DISCARD Name, which is "all", "temp", "plans" or "sequences".
+	Discard
+	// Set gives the setting Name the Values, for one transaction if Local. It
+	// covers SET ROLE ("role"), SET SESSION AUTHORIZATION ("session_authorization"),
+	// SET SCHEMA ("search_path") and a SELECT of set_config with constants.
+	Set
+	// Reset is RESET Name or SET Name TO DEFAULT; an empty Name stands for ALL.
+	Reset
+	// CreateTemporary creates the temporary table or view Name.
+	CreateTemporary
+	// Drop drops the tables or views in Values, which may be temporary ones.
+	Drop
+)
+
+// Statement is one statement of a string. It is immutable, and can be shared by
+// sessions with the same [Session].
+//
+// One that reads a mapped table has either a Template or a Reason; one that
+// reads none has neither.
+type Statement struct {
+	// Start and End delimit its bytes, from its first token to its last.
+	Start, End int
+	// Fingerprint is the same for statements that differ only in constants,
+	// the length of lists of constants, letter case, spacing and comments.
+	Fingerprint string
+	// Graph is the graph that it reads, if any.
+	Graph *Graph
+	// Template is its translation.
+	Template *Template
+	// Reason says why it has none.
+	Reason string
+	// Explain is set under EXPLAIN.
+	Explain bool
+
+	Command Command
+	Name    string
+	Values  []string
+	Count   int64
+	Local   bool
+
+	execute string // the text of an EXECUTE, which is parsed only on demand
+}
+
+// ReadsGraph reports whether the statement reads a mapped table.
+func (s *Statement) ReadsGraph() bool { return s.Template != nil || s.Reason != "" }
