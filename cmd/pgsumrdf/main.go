@@ -52,6 +52,9 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		initCommand(),
+		checkCommand(),
+		inspectCommand(),
 		loadCommand(),
 		summarizeCommand(),
 		// One command a line.

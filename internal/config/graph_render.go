@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
 )
 
 var unsafeInFileName = regexp.MustCompile(`[^\p{L}\p{N}_-]+`)
@@ -107,4 +108,13 @@ func quote(text string) string {
 		}
 	}
 	return `"` + b.String() + `"`
+}
+
+// RenderComments writes each note as one line of comment, whatever names it holds.
+func RenderComments(notes []string) string {
+	var b strings.Builder
+	for _, note := range notes {
+		b.WriteString("# " + strings.Join(strings.FieldsFunc(note, unicode.IsControl), " ") + "\n")
+	}
+	return b.String()
 }
