@@ -25,7 +25,7 @@ type Relation struct {
 	Parents []uint32
 	// Readable is set when the role may select all of it.
 	Readable bool
-	// RowSecurity is set when a policy hides rows from the role.
+	// RowSecurity is set when policies may hide rows from the role.
 	RowSecurity bool
 	// Generated is set by [Describe] when it has a generated column.
 	Generated bool
@@ -66,7 +66,11 @@ func List(ctx context.Context, conn *pgx.Conn) ([]*Relation, error) {
 		       ARRAY(SELECT inhparent FROM pg_inherits WHERE inhrelid = c.oid),
 		       relkind = 'p' OR EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
 		       has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'),
-		       relrowsecurity AND row_security_active(c.oid), greatest(reltuples, 0)::float8
+		       relrowsecurity AND row_security_active(c.oid) AND NOT coalesce((
+		           SELECT bool_and(polpermissive) AND bool_or(pg_get_expr(polqual, polrelid) = 'true') FROM pg_policy
+		           WHERE polrelid = c.oid AND polcmd IN ('r', '*')
+		             AND EXISTS (SELECT FROM unnest(polroles) r WHERE CASE r WHEN 0 THEN true ELSE pg_has_role(r, 'USAGE') END)), false),
+		       greatest(reltuples, 0)::float8
 		FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 		WHERE relkind IN ('r', 'p', 'f', 'm', 'v') AND nspname !~ '^(pg_|information_schema$)'
 		ORDER BY nspname, relname`)

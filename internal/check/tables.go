@@ -58,7 +58,7 @@ func (c *checker) readable(ctx context.Context, conn *pgx.Conn, m *catalog.Mappi
 	}
 	c.add(OK, "graph "+m.Name+": can read "+describe(m))
 	if len(policies) > 0 {
-		c.add(Warning, "graph "+m.Name+": row security applies to the role, so unless a policy shows it every row, the summary is partial", policies...)
+		c.add(Warning, "graph "+m.Name+": row security may hide rows from the role, and so from the summary", policies...)
 	}
 	return true
 }
