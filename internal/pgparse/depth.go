@@ -22,9 +22,6 @@ func (v *level) add(t Token) {
 		v.betweens--
 	case t.Is(","), t.Is("and"), t.Is("or"), v.isCase && t.Is("when"):
 		v.endItem()
-	case t.Is("join"), t.Is("union"), t.Is("intersect"), t.Is("except"):
-		v.chain++
-		v.endItem()
 	case t.Is("between"):
 		v.betweens++
 		v.run++
@@ -45,10 +42,11 @@ func tooDeep(sql string) bool {
 		case t.Is("("), t.Is("["), t.Is("case"):
 			stack = append(stack, level{isCase: t.Kind == Word})
 		case t.Is(")"), t.Is("]"):
-			for len(stack) > 1 && stack[len(stack)-1].isCase { // CASE was a column label
-				stack = pop(stack)
-			}
-			stack = pop(stack)
+			stack = pop(popLabels(stack))
+		case t.Is("join"), t.Is("union"), t.Is("intersect"), t.Is("except"):
+			stack = popLabels(stack)
+			stack[len(stack)-1].chain++
+			stack[len(stack)-1].endItem()
 		case top.isCase && t.Is("end"):
 			stack = pop(stack)
 		default:
@@ -72,4 +70,12 @@ func pop(stack []level) []level {
 	}
 	stack[n-1].inner = max(stack[n-1].inner, stack[n].depth())
 	return stack[:n]
+}
+
+// popLabels closes the CASEs that have no END, and so were column labels.
+func popLabels(stack []level) []level {
+	for stack[len(stack)-1].isCase {
+		stack = pop(stack)
+	}
+	return stack
 }

@@ -1,6 +1,7 @@
 package pgparse
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -45,19 +46,16 @@ func Fingerprint(sql string) string {
 	shape := make([]byte, 0, 1024)
 	l := NewLexer(sql)
 	for t := l.Next(); t.Kind != EOF; t = l.Next() {
-		switch t.Kind {
-		case String, Number, Param:
-			if n := len(shape); n >= 4 && string(shape[n-4:]) == "? , " {
-				shape = shape[:n-4]
+		switch {
+		case t.Kind == String, t.Kind == Number, t.Kind == Param:
+			shape = bytes.TrimSuffix(bytes.TrimSuffix(shape, []byte("- ")), []byte("? , "))
+			shape = append(shape, "? "...)
+			for ahead := l; ahead.Next().Is(":") && ahead.Next().Is(":") && ahead.Next().Kind == Word; {
+				l = ahead // some drivers cast each item of a list
 			}
-			shape = append(shape, '?')
-		default:
-			if t.Is(";") {
-				continue
-			}
-			shape = append(shape, t.Value()...)
+		case !t.Is(";"):
+			shape = append(append(shape, t.Value()...), ' ')
 		}
-		shape = append(shape, ' ')
 	}
 	return fmt.Sprintf("%016x", xxh3.Hash(shape))
 }
