@@ -35,6 +35,8 @@ type Options struct {
 	Method Method
 	// Target is the most triples in the summary. A graph that fits is kept exact.
 	Target int
+	// Partitions is how many parts Typed and MinHash divide the graph into: 10 by default, at most 256.
+	Partitions int
 	// TypePredicate is rdf:type, as stored or as a cq.Name.
 	TypePredicate cq.Resource
 	// TypeRelations are the class tables, and any property table that holds rdf:type.
@@ -99,5 +101,7 @@ func (d *data) choose(ctx context.Context, o Options) (assignment, error) {
 }
 
 var methods = map[Method]func(*data, context.Context, Options) (assignment, error){
-	Refine: (*data).refine,
+	Typed:   (*data).typed,
+	MinHash: (*data).minHash,
+	Refine:  (*data).refine,
 }
