@@ -57,6 +57,7 @@ func rootCommand() *cobra.Command {
 		inspectCommand(),
 		loadCommand(),
 		summarizeCommand(),
+		benchCommand(),
 		// One command a line.
 		reportCommand(),
 	)
