@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -13,11 +14,20 @@ const correctedSamples = 64
 // corrected evaluates formula (1) with the summary's corrections, if it has any.
 // They stand in for the terms in which atoms meet: those give every bucket the
 // uneven degrees of a random graph, whereas the corrections know the real ones.
-func (w *workspace) corrected(p *problem, samples int) float64 {
+// The deadline applies to the sampling: if it passes, w.late is set.
+func (w *workspace) corrected(p *problem, deadline time.Time, samples int) float64 {
 	defer w.rewindNetworks(w.checkpoint())
-	closure := w.closure(p)
-	w.begin(time.Time{}, samples)
-	return closure * w.evaluate(p, w.bestTerm(p))
+	closure, limit := 1.0, math.Inf(1)
+	if forest := w.forest(p); forest != nil && len(w.summary.Cycles) > 0 {
+		// Cycles that overlap can add up to more than closing every time.
+		if closure = w.closure(p); closure > 1 {
+			w.begin(time.Time{}, samples)
+			limit = w.evaluate(forest, w.bestTerm(forest))
+		}
+	}
+	w.begin(deadline, samples)
+	rows := w.evaluate(p, w.bestTerm(p))
+	return min(rows*closure, max(rows, limit))
 }
 
 // bestTerm is formula (1), corrected for constants and uneven degrees.

@@ -25,7 +25,7 @@ type cycle struct {
 // closure returns the correction for a query's cycles.
 func (w *workspace) closure(p *problem) float64 {
 	factor := 1.0
-	if len(w.summary.Cycles) > 0 && len(p.atoms) <= 64 {
+	if len(p.atoms) <= 64 {
 		for _, c := range shortCycles(p) {
 			factor *= w.closureOf(c.slots)
 		}
@@ -33,23 +33,31 @@ func (w *workspace) closure(p *problem) float64 {
 	return factor
 }
 
-// shortCycles returns independent cycles, shortest first. A cycle that is the
-// sum of others closes when they do, and must not be corrected for again.
-func shortCycles(p *problem) []cycle {
-	// Each atom that closes a cycle adds one to the number of independent ones.
-	connected, closing := make(classes, len(p.variables)), 0
-	for v := range connected {
-		connected[v] = v
-	}
-	for _, a := range p.atoms {
+// forest returns the problem without the atoms that close a cycle, or nil if there are none.
+func (w *workspace) forest(p *problem) *problem {
+	connected := classes(w.sequence(len(p.variables)))
+	var closing []int
+	for i, a := range p.atoms {
 		if connected.find(a.variables[subject]) == connected.find(a.variables[object]) {
-			closing++
+			closing = append(closing, i)
 		}
 		connected.union(a.variables[subject], a.variables[object])
 	}
-	if closing == 0 {
+	if closing == nil {
 		return nil
 	}
+	forest := &problem{variables: p.variables, positions: p.positions}
+	for i, a := range p.atoms {
+		if !slices.Contains(closing, i) {
+			forest.atoms = append(forest.atoms, a)
+		}
+	}
+	return forest
+}
+
+// shortCycles returns independent cycles, shortest first. A cycle that is the
+// sum of others closes when they do, and must not be corrected for again.
+func shortCycles(p *problem) []cycle {
 	var candidates, chosen []cycle
 	for i := range p.atoms {
 		if c, ok := shortestThrough(p, i); ok {

@@ -82,7 +82,11 @@ func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
 	var r Result
 	corrected := e.summary.Sketches != nil
 	if corrected {
-		r.Rows = w.corrected(p, correctedSamples)
+		if r.Rows = w.corrected(p, deadline, correctedSamples); w.late {
+			if r.Rows = w.corrected(p, time.Time{}, fewestSamples); w.sampled {
+				w.note(whySampled)
+			}
+		}
 	}
 	why := ""
 	if !corrected || len(q.Nested) == 0 {

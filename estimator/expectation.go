@@ -6,7 +6,7 @@ import (
 )
 
 // fewestSamples is the effort spent on a cyclic query even past the deadline.
-const fewestSamples = 16
+const fewestSamples = 8
 
 // termValue evaluates one term of the general theorem.
 func (w *workspace) termValue(p *problem, part partition) float64 {
@@ -65,8 +65,8 @@ func (w *workspace) expectation(p *problem, deadline time.Time, degrade bool) (r
 type series struct {
 	*problem
 	meetings
-	// wanted, if set, selects terms.
-	wanted   func(partition) bool
+	// times, if set, says how often each term counts.
+	times    func(partition) float64
 	deadline time.Time
 	// allOrNothing makes the sum stop as soon as it is clear that it cannot finish.
 	allOrNothing bool
@@ -90,8 +90,8 @@ func (s signedSum) rounded() float64 {
 // sum adds up a series by increasing number of merges. Terms cancel within such
 // a level, so a level that the deadline interrupts is dropped whole.
 func (w *workspace) sum(s series) (total signedSum, complete bool) {
-	left := s.count()
-	if left == hopeless && s.allOrNothing {
+	all := s.count()
+	if all == hopeless && s.allOrNothing {
 		return total, false
 	}
 	started, done := time.Now(), 0
@@ -99,28 +99,37 @@ func (w *workspace) sum(s series) (total signedSum, complete bool) {
 	for merges := 1; merges <= s.mostMerges(); merges++ {
 		level := total
 		for part := range s.partitions(merges) {
-			if s.wanted != nil && !s.wanted(part) {
+			times := 1.0
+			if done++; s.times != nil {
+				times = s.times(part)
+			}
+			if times == 0 {
 				continue
 			}
-			if level = level.plus(w.termValue(s.problem, part)); w.late {
+			if level = level.plus(times * w.termValue(s.problem, part)); w.late {
 				return total, false
 			}
-			done++
 		}
 		total = level
-		// Terms get cheaper as atoms merge, hence the benefit of the doubt.
-		const doubt = 4
-		if s.allOrNothing && !s.deadline.IsZero() && done > 0 &&
-			time.Since(started)/time.Duration(done)*time.Duration(left-done)/doubt > time.Until(s.deadline) && left > done {
+		if s.allOrNothing && outOfReach(started, s.deadline, done, all) {
 			return total, false
 		}
 	}
 	return total, true
 }
 
+// outOfReach extrapolates from the terms done. It waits for a fair sample of
+// time, so that one pause cannot mislead it, and allows for terms getting cheaper as atoms merge.
+func outOfReach(started, deadline time.Time, done, all int) bool {
+	const fairSample, cheaper = 20, 4
+	spent, left := time.Since(started), time.Until(deadline)
+	return done > 0 && all > done && spent > left/fairSample && spent/time.Duration(done)*time.Duration(all-done)/cheaper > left
+}
+
 const hopeless = math.MaxInt32
 
-// count returns the number of terms, or hopeless if they cannot be evaluated in time.
+// count returns the number of terms, or hopeless if they cannot be evaluated in
+// time. It returns 0 if the number would make no difference.
 func (s series) count() (n int) {
 	if s.deadline.IsZero() || !s.allOrNothing {
 		return 0

@@ -118,12 +118,12 @@ func (w *workspace) perBucket(mode cq.Mode, inner *problem, v int, scale float64
 
 // meanMatches is the mean number of inner's matches per row of outer.
 func (w *workspace) meanMatches(outer, inner cq.Query) float64 {
-	alone := w.corrected(w.compile(outer), correctedSamples)
+	alone := w.corrected(w.compile(outer), time.Time{}, correctedSamples)
 	if alone == 0 {
 		return 0
 	}
 	q := cq.Query{Atoms: slices.Concat(outer.Atoms, inner.Atoms), Restrictions: slices.Concat(outer.Restrictions, inner.Restrictions), Nested: inner.Nested}
 	joined := w.compile(q)
 	scale := w.applyNested(joined, q)
-	return scale * w.corrected(joined, correctedSamples) / alone
+	return scale * w.corrected(joined, time.Time{}, correctedSamples) / alone
 }

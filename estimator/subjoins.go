@@ -44,7 +44,7 @@ func (s *Subjoins) Rows(atoms uint64) float64 {
 	if !s.deadline.IsZero() && time.Now().After(s.deadline) {
 		samples = lateSubjoinSamples
 	}
-	rows = finite(s.w.corrected(&s.part, samples))
+	rows = finite(s.w.corrected(&s.part, time.Time{}, samples))
 	s.rows[atoms] = rows
 	return rows
 }

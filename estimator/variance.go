@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -28,11 +29,7 @@ func (e *Estimator) StdDev(q cq.Query, deadline time.Time) Spread {
 	defer w.release()
 	p := w.compile(q)
 	twice := p.twice()
-	n := len(p.atoms)
-	s := series{problem: twice, meetings: w.meetings(twice), allOrNothing: true}
-	// The terms in which the copies do not meet add up to E², so leaving them
-	// out subtracts it without cancellation.
-	s.wanted = func(part partition) bool { return slices.Min(part.summary[n:]) < n }
+	s := series{problem: twice, meetings: w.meetings(twice), times: varianceTimes(len(p.atoms)), allOrNothing: true}
 	if s.mostMerges() == 0 {
 		return Spread{Known: true}
 	}
@@ -46,6 +43,34 @@ func (e *Estimator) StdDev(q cq.Query, deadline time.Time) Spread {
 		return Spread{StdDev: math.Sqrt(finite(variance.rounded())), Known: true}
 	}
 	return Spread{StdDev: math.Sqrt(finite(approximate)), Known: true, Approximate: whyLocalVariance}
+}
+
+// varianceTimes says how often each term for two copies of n atoms counts.
+// Those in which the copies do not meet add up to E², so leaving them out
+// subtracts it without cancellation. Swapping the copies does not change a
+// term, so one of each such pair stands for both.
+func varianceTimes(n int) func(partition) float64 {
+	first := make([]int, 2*n)
+	// compare orders a list of first atoms against the same list with the copies swapped.
+	compare := func(firsts []int) int {
+		clear(first)
+		for i, own := range firsts {
+			block := firsts[(i+n)%(2*n)]
+			if first[block] == 0 {
+				first[block] = i + 1
+			}
+			if swapped := first[block] - 1; swapped != own {
+				return cmp.Compare(own, swapped)
+			}
+		}
+		return 0
+	}
+	return func(part partition) float64 {
+		if slices.Min(part.summary[n:]) >= n {
+			return 0
+		}
+		return float64(1 + cmp.Or(compare(part.summary), compare(part.data)))
+	}
 }
 
 // twice returns the problem beside a copy of it with fresh variables.

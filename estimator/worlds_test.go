@@ -32,6 +32,7 @@ func TestPossibleWorlds(t *testing.T) {
 		}
 		cases++
 		t.Run(w.ID, func(t *testing.T) {
+			t.Parallel()
 			e, q := summarize(t, w.Triples, build.Options{Buckets: w.Buckets}), query(w.Atoms...)
 			want, _ := w.Expectation.Float64()
 			if r := e.Estimate(q, never); !r.HasExpectation || !near(r.Expectation, want) || r.Rows != r.Expectation || r.Approximate != nil {
