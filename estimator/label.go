@@ -1,6 +1,8 @@
 package estimator
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"sort"
 
@@ -44,11 +46,21 @@ func (e *Estimator) newLabel(i int) label {
 // labelsFor lists the labels of a relation whose predicate and graph are allowed.
 func (e *Estimator) labelsFor(relation cq.Relation, p, g *vector) []int {
 	var found []int
-	first := sort.Search(len(e.labels), func(i int) bool { return e.labels[i].Relation >= relation })
-	for i := first; i < len(e.labels) && e.labels[i].Relation == relation; i++ {
-		if l := &e.labels[i]; p.at(l.P) != 0 && g.at(l.G) != 0 {
-			found = append(found, i)
+	scan := func(from, to uint32) {
+		i := sort.Search(len(e.labels), func(i int) bool {
+			return cmp.Or(cmp.Compare(e.labels[i].Relation, relation), cmp.Compare(e.labels[i].P, from)) >= 0
+		})
+		for ; i < len(e.labels) && e.labels[i].Relation == relation && e.labels[i].P <= to; i++ {
+			if l := &e.labels[i]; p.at(l.P) != 0 && g.at(l.G) != 0 {
+				found = append(found, i)
+			}
 		}
+	}
+	if p.dense {
+		scan(0, math.MaxUint32)
+	}
+	for _, bucket := range p.buckets {
+		scan(bucket, bucket)
 	}
 	return found
 }

@@ -30,7 +30,7 @@ func (t *tally) resize(n int) {
 func (t *tally) probe(key arc) *uint32 {
 	const golden = 0x9e3779b97f4a7c15
 	mask := uint64(len(t.table) - 1)
-	for i := uint64(key) * golden >> 40 & mask; ; i = (i + 1) & mask {
+	for i := uint64(key) * golden >> 32 & mask; ; i = (i + 1) & mask {
 		if at := &t.table[i]; *at == 0 || t.cells[*at-1].key == key {
 			return at
 		}
