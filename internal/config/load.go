@@ -76,6 +76,8 @@ func explain(path string, text []byte, err error) error {
 	switch t, known := knownKeys()[key]; {
 	case known && typeMismatch.MatchString(message):
 		message = key + " must be " + describe(key, t)
+	case line <= len(lines) && strings.ContainsAny(lines[line-1], "\u00A0\u202F\u200B\u3000"):
+		message = "the line has a no-break or other special space; retype its spaces"
 	case line <= len(lines) && strings.ContainsAny(lines[line-1], "“”‘’"):
 		message += `; replace the curly quotes with "`
 	case line <= len(lines) && unquotedValue.MatchString(lines[line-1]):

@@ -28,6 +28,7 @@ func TestFaultsNameThePlaceAndTheFix(t *testing.T) {
 		{graph + "[[graph.tripel_table]]\nname = 'x'", `f.toml:6: unknown key "graph.tripel_table"; did you mean "triple_table"?`},
 		{"[[triple_table]]\nname = 'x'", `did you mean "graph.triple_table"?`},
 		{"zzzzzz = 1", "config.example.toml lists every key"},
+		{"mode =\u00A0'comment'", "f.toml:1: the line has a no-break"},
 		{"mode = comment", `text needs quotes`},
 		{"mode = “comment”", `replace the curly quotes`},
 		{"\n\nmode = 'fast'\n" + graph, `f.toml:3: mode = "fast" is not one of`},

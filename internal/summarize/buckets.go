@@ -39,6 +39,10 @@ func readBuckets(path string) (*buckets, error) {
 		if bucket = strings.TrimSpace(bucket); !ok || strings.Contains(bucket, "\t") {
 			return nil, lines.Errorf("expected a resource, one tab and a bucket, but found %.60q", line)
 		}
+		// A spreadsheet saves the literal "Ann" as """Ann""". Other quotes belong to the term.
+		if strings.HasPrefix(resource, `"""`) && strings.HasSuffix(resource, `"`) {
+			resource = strings.ReplaceAll(resource[1:len(resource)-1], `""`, `"`)
+		}
 		if earlier := b.lines[resource]; earlier != nil && earlier.bucket != bucket {
 			return nil, lines.Errorf("%s is in bucket %q here and in %q on line %d; keep one", resource, bucket, earlier.bucket, earlier.number)
 		}

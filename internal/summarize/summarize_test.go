@@ -79,6 +79,7 @@ func TestBucketFiles(t *testing.T) {
 		{"10\ta\n11\ta\n12\ta\n13\tb\n", 2, ""},
 		{"\uFEFFterm10\ta \r\n\r\n11\ta\t\r\n11\ta", 1, ""},
 		{"resource\tbucket\n10\ta\n11\ta", 1, `b.tsv:1: the graph has no resource "resource" (1 of 3 lines`},
+		{`"""ten""@en"` + "\ta", 0, `no resource "\"ten\"@en"`},
 		{"10\ta\n11 a", 0, "b.tsv:2: expected a resource, one tab and a bucket"},
 		{"10\ta\n10\tb", 0, `b.tsv:2: 10 is in bucket "b" here and in "a" on line 1`},
 	} {
