@@ -30,8 +30,8 @@ func (v *level) add(t Token) {
 	}
 }
 
-// tooDeep reports whether the tree of sql might have more than MaxDepth levels.
-func tooDeep(sql string) bool {
+// DeeperThan reports whether the tree of sql might have more than limit levels.
+func DeeperThan(sql string, limit int) bool {
 	stack := make([]level, 1, 16)
 	l := NewLexer(sql)
 	afterDot := false
@@ -52,7 +52,7 @@ func tooDeep(sql string) bool {
 		default:
 			top.add(t)
 		}
-		if len(stack)+stack[len(stack)-1].depth() > MaxDepth {
+		if len(stack)+stack[len(stack)-1].depth() > limit {
 			return true
 		}
 		afterDot = t.Is(".")
@@ -60,7 +60,7 @@ func tooDeep(sql string) bool {
 	for len(stack) > 1 {
 		stack = pop(stack)
 	}
-	return stack[0].depth() > MaxDepth
+	return stack[0].depth() > limit
 }
 
 func pop(stack []level) []level {

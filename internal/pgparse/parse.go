@@ -29,7 +29,7 @@ func Parse(sql string) (stmt *pg.Node, err error) {
 		return nil, fmt.Errorf("the statement is longer than %d KiB", MaxBytes>>10)
 	case !utf8.ValidString(sql) || strings.IndexByte(sql, 0) >= 0:
 		return nil, errors.New("the statement is not UTF-8 text")
-	case tooDeep(sql):
+	case DeeperThan(sql, MaxDepth):
 		return nil, fmt.Errorf("the statement nests or chains more than %d operations", MaxDepth)
 	}
 	defer func() {

@@ -36,14 +36,14 @@ var chains = [][4]string{
 func TestDepthIsBounded(t *testing.T) {
 	for _, c := range chains {
 		chain := func(n int) string { return c[0] + strings.Repeat(c[1], n) + c[2] + strings.Repeat(c[3], n) }
-		if !tooDeep(chain(MaxDepth + 1)) {
+		if !DeeperThan(chain(MaxDepth + 1), MaxDepth) {
 			t.Errorf("%q is let through", c)
 		}
 		if _, err := Parse(chain(50_000)); err == nil {
 			t.Errorf("%q is parsed", c)
 		}
 		n := 1
-		for !tooDeep(chain(n+1)) && n <= MaxDepth {
+		for !DeeperThan(chain(n+1), MaxDepth) && n <= MaxDepth {
 			n++
 		}
 		if _, err := Parse(chain(n)); err != nil || n < 50 {
