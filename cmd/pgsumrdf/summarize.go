@@ -29,6 +29,8 @@ running proxy picks up the new one.`,
 	path := configFlag(cmd)
 	only := cmd.Flags().String("graph", "", "build only the graph with this `name`")
 	cmd.Flags().StringVar(&options.BucketsFile, "buckets", "", "a `file` of resource<TAB>bucket lines; an unlisted resource is its own bucket")
+	cmd.Flags().BoolVar(&options.InDatabase, "in-database", false, "have PostgreSQL group the triples, so that they are not sent here; builds the typed summary")
+	cmd.MarkFlagsMutuallyExclusive("buckets", "in-database")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := config.Load(*path)

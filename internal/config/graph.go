@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/partition"
 )
 
 // DefaultTarget is the most triples in a summary unless a graph says otherwise.
@@ -20,8 +21,10 @@ type Graph struct {
 	Database string `toml:"database"`
 	Summary  string `toml:"summary"`
 	// Method is "" for the most accurate one.
-	Method        string `toml:"method"`
-	Target        int    `toml:"target"`
+	Method string `toml:"method"`
+	Target int    `toml:"target"`
+	// Partitions is 0 for the default.
+	Partitions    int    `toml:"partitions"`
 	TypePredicate string `toml:"type_predicate"`
 
 	TripleTables   []TripleTable   `toml:"triple_table"`
@@ -100,6 +103,8 @@ func (g *Graph) check() error {
 		return g.Place.Errorf("method", "method = %q is not one of typed, minhash and refine", g.Method)
 	case g.Target < 0:
 		return g.Place.Errorf("target", "target = %d must be a positive number of triples", g.Target)
+	case g.Partitions < 0 || g.Partitions > partition.MaxParts:
+		return g.Place.Errorf("partitions", "partitions = %d must be from 1 to %d", g.Partitions, partition.MaxParts)
 	case len(g.TripleTables)+len(g.PropertyTables)+len(g.ClassTables) == 0:
 		return g.Place.Errorf("", "graph %q maps no table; add a [[graph.triple_table]], [[graph.property_table]] or [[graph.class_table]]", g.Name)
 	case len(g.Dictionaries) > cq.MaxDictionaries:

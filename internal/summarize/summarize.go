@@ -24,9 +24,17 @@ import (
 type Options struct {
 	// BucketsFile holds resource<TAB>bucket lines, which replace the graph's method.
 	BucketsFile string
-	Progress    progress.Func
+	// InDatabase leaves the grouping to PostgreSQL. It does not go with BucketsFile.
+	InDatabase bool
+	Progress   progress.Func
 	// Warn is told what is probably a mistake but does not stop the work.
 	Warn func(error)
+}
+
+func (o Options) warn(warning error) {
+	if warning != nil && o.Warn != nil {
+		o.Warn(warning)
+	}
 }
 
 // Run builds the graph's summary and replaces its file. After any failure the old file is still there.
@@ -48,6 +56,9 @@ func Run(ctx context.Context, upstream string, g config.Graph, o Options) (*summ
 
 // Build is [Run] without the file.
 func Build(ctx context.Context, upstream string, g config.Graph, o Options) (*summarystore.Summary, error) {
+	if o.InDatabase {
+		return buildInDatabase(ctx, upstream, g, o)
+	}
 	rows := &collector{Graph: build.NewGraph(), typeName: g.TypePredicate}
 	if o.BucketsFile != "" {
 		var err error
@@ -64,16 +75,21 @@ func Build(ctx context.Context, upstream string, g config.Graph, o Options) (*su
 		return nil, err
 	}
 	options.TypePredicate, options.Progress = rows.typePredicate, o.Progress
-	var warning error
 	if rows.buckets != nil {
-		options.Buckets, warning = rows.buckets.assignment(), rows.buckets.unused()
-	} else if g.TypePredicate != "" && rows.typePredicate == "" && typeTable(g, m) < 0 {
-		warning = g.Place.Errorf("type_predicate", "no row has the predicate %q, so classes are not used; spell it as the tables store it", g.TypePredicate)
-	}
-	if warning != nil && o.Warn != nil {
-		o.Warn(warning)
+		options.Buckets = rows.buckets.assignment()
+		o.warn(rows.buckets.unused())
+	} else if rows.typePredicate == "" {
+		o.warn(missingTypePredicate(g, m))
 	}
 	return rows.Summarize(ctx, options)
+}
+
+// missingTypePredicate is the warning, if one is due, for a graph where no row has the type predicate.
+func missingTypePredicate(g config.Graph, m *catalog.Mapping) error {
+	if g.TypePredicate == "" || typeTable(g, m) >= 0 {
+		return nil
+	}
+	return g.Place.Errorf("type_predicate", "no row has the predicate %q, so classes are not used; spell it as the tables store it", g.TypePredicate)
 }
 
 // read holds its connection, and so its snapshot, no longer than the copying takes.
@@ -99,7 +115,7 @@ func BuildOptions(g config.Graph, m *catalog.Mapping) (build.Options, error) {
 	if err != nil {
 		return build.Options{}, fmt.Errorf("describe the tables: %w", err)
 	}
-	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Schema: schema}
+	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Partitions: g.Partitions, Schema: schema}
 	types := typeTable(g, m)
 	for i, t := range m.Tables {
 		if t.Layout == sqltocq.ClassTable || i == types {
