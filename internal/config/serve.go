@@ -25,10 +25,11 @@ type Estimate struct {
 	CacheMB           int      `toml:"cache_mb"`
 	MaxStatementKB    int      `toml:"max_statement_kb"`
 	MaxStatementDepth int      `toml:"max_statement_depth"`
-	RevealTo          []string `toml:"reveal_to"`
+	// RevealTo is nil for the roles that can read the tables anyway.
+	RevealTo []string `toml:"reveal_to"`
 }
 
-// Reveals reports whether a login role may see estimates.
+// Reveals reports whether RevealTo covers a login role.
 func (e *Estimate) Reveals(role string) bool {
 	return slices.Contains(e.RevealTo, "*") || slices.Contains(e.RevealTo, role)
 }
@@ -43,7 +44,6 @@ func defaultEstimate() Estimate {
 		CacheMB:           64,
 		MaxStatementKB:    256,
 		MaxStatementDepth: deepestStatement,
-		RevealTo:          []string{"*"},
 	}
 }
 

@@ -38,12 +38,17 @@ FROM family LEFT JOIN pg_catalog.pg_class c ON c.oid = member
 GROUP BY root
 ORDER BY array_position($1, root)`
 
-// readActivity returns one entry for each of the mapping's sources.
-func readActivity(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) ([]activity, error) {
+func oidsOf(m *catalog.Mapping) []uint32 {
 	var oids []uint32
 	for _, source := range m.Sources() {
 		oids = append(oids, source.OID)
 	}
+	return oids
+}
+
+// readActivity returns one entry for each of the mapping's sources.
+func readActivity(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) ([]activity, error) {
+	oids := oidsOf(m)
 	rows, _ := conn.Query(ctx, activitySQL, oids)
 	found, err := pgx.CollectRows(rows, pgx.RowToStructByPos[activity])
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
@@ -14,14 +15,15 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
-// Graph is one version of a graph's summary, ready for use. Only its drift changes.
+// Graph is one version of a graph's summary, ready for use. Only its drift and its readers change.
 type Graph struct {
 	Schema *sqltocq.Graph
 	// Estimator is nil while there is no summary.
 	Estimator *estimator.Estimator
 	Info      summarystore.Info
 
-	drift atomic.Pointer[drift]
+	drift   atomic.Pointer[drift]
+	readers atomic.Pointer[[]string] // sorted
 }
 
 // drift is how far the database has moved from a summary.
@@ -49,6 +51,14 @@ func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) 
 	}
 	schema.Name = g.Name
 	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info()}, nil
+}
+
+// ReadableBy reports whether a role could read every row of the graph when the server was last asked.
+func (g *Graph) ReadableBy(role string) (found bool) {
+	if readers := g.readers.Load(); readers != nil {
+		_, found = slices.BinarySearch(*readers, role)
+	}
+	return found
 }
 
 // Drift returns the largest share of rows that has changed in any table or

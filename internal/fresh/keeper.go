@@ -46,6 +46,8 @@ type Options struct {
 	Swapped func()
 	// Built is told the outcome of each build.
 	Built func(error)
+	// Checked is called after each look at the database, and before any build.
+	Checked func()
 }
 
 // Open loads a graph's summary. A missing file is not an error: Run builds it.
@@ -78,6 +80,7 @@ func (k *Keeper) Run(ctx context.Context, o Options) {
 		k.reloadFile()
 		started := time.Now()
 		mapping, err := k.measure(ctx)
+		o.Checked()
 		pause := max(o.Freshness.Interval.Duration, restFactor*time.Since(started))
 		if err == nil {
 			err = k.rebuildIfDue(ctx, mapping)
@@ -118,6 +121,9 @@ func (k *Keeper) disconnect() {
 }
 
 func (k *Keeper) swap(g *Graph) {
+	if old := k.Graph(); old != nil {
+		g.readers.Store(old.readers.Load())
+	}
 	k.current.Store(g)
 	k.meters, k.complaint = nil, ""
 	k.Swapped()
@@ -150,12 +156,20 @@ func (k *Keeper) measure(ctx context.Context) (mapping *catalog.Mapping, err err
 	if mapping, err = catalog.Resolve(ctx, k.conn, k.graph); err != nil {
 		return nil, err
 	}
+	readers, err := readReaders(ctx, k.conn, mapping)
+	if err != nil {
+		return nil, err
+	}
 	g := k.Graph()
+	if g != nil {
+		g.readers.Store(&readers)
+	}
 	same := g != nil && definition(*g.Schema) == definition(mapping.Graph)
 	switch {
 	case g == nil || g.Estimator == nil:
 		if !same { // statements on the tables can now be logged as skipped
 			k.swap(&Graph{Schema: &mapping.Graph})
+			k.Graph().readers.Store(&readers)
 		}
 		return mapping, nil
 	case !same:

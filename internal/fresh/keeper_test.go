@@ -91,7 +91,7 @@ func startRig(t *testing.T, rebuild bool) *rig {
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {
-		r.Run(ctx, Options{r.db.URL, freshness, slog.New(slog.NewTextHandler(r, nil)), func() {}, func(error) {}})
+		r.Run(ctx, Options{r.db.URL, freshness, slog.New(slog.NewTextHandler(r, nil)), func() {}, func(error) {}, func() {}})
 	})
 	t.Cleanup(func() { cancel(); running.Wait() })
 	return r

@@ -53,6 +53,36 @@ func Readable(out *bytes.Buffer, r *Record) error {
 	return err
 }
 
+// Detailed is the format for one statement at a time: a field a line, and a blank line after.
+func Detailed(out *bytes.Buffer, r *Record) error {
+	out.WriteString(r.OneLine(400) + "\n")
+	text := func(name, s string) {
+		if s != "" {
+			fmt.Fprintf(out, "  %-12s %s\n", name, OneLine(s, len(s)))
+		}
+	}
+	figure := func(name string, x *float64, remark string) {
+		if x != nil && remark != "" {
+			text(name, Figure(*x)+" (approximate: "+remark+")")
+		} else if x != nil {
+			text(name, Figure(*x))
+		}
+	}
+	figure("estimate", r.Estimate, r.Approximate)
+	figure("expectation", r.Expectation, "")
+	figure("stddev", r.StdDev, r.StdDevApproximate)
+	figure("p_qerror_10", r.PQError10, "")
+	if r.Atoms > 0 {
+		text("atoms", fmt.Sprintf("%d, of graph %s", r.Atoms, r.Graph))
+	}
+	text("action", strings.TrimSuffix(string(r.Action)+": "+r.Reason, ": "))
+	text("hint", r.Hint)
+	if r.RewrittenSQL != "" { // as it is, so that it can be pasted
+		fmt.Fprintf(out, "  %-12s %s\n", "rewritten", r.RewrittenSQL)
+	}
+	return out.WriteByte('\n')
+}
+
 // OneLine shows about width characters of the statement, and then its first bound values.
 func (r *Record) OneLine(width int) string {
 	line := OneLine(r.SQL, width)

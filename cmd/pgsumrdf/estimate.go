@@ -1,0 +1,95 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/textfile"
+)
+
+func estimateCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "estimate [--json] [--stddev] [SQL]",
+		Short: "Estimate SQL from the summary alone",
+		Long: `Estimate the argument, or the ;-separated statements on standard input, and
+show what serve would do with each. This needs no database.`,
+		Example: `  pgsumrdf estimate "SELECT * FROM triples a JOIN triples b ON a.o = b.s WHERE a.p = 'knows'"
+  pgsumrdf estimate --json --stddev < queries.sql`,
+	}
+	path := configFlag(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print one record per statement, as in the log")
+	stdDev := cmd.Flags().Bool("stddev", false, "add the standard deviation and the error bound, in up to a second per statement")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		c, err := config.Load(*path)
+		if err != nil {
+			return err
+		}
+		graphs := make([]*fresh.Graph, len(c.Graphs))
+		for i, g := range c.Graphs {
+			if graphs[i], err = fresh.Load(g); err != nil {
+				return err
+			}
+		}
+		script, err := readScript(cmd, args)
+		if err != nil {
+			return err
+		}
+		format, budget := record.Detailed, time.Duration(0)
+		if *asJSON {
+			format = record.JSON
+		}
+		if *stdDev {
+			budget = 900 * time.Millisecond // the estimator needs a moment to wind up
+		}
+		var out bytes.Buffer
+		for r := range advisor.Script(c, graphs, script, budget) {
+			if err := format(&out, r); err != nil {
+				return err
+			}
+			if _, err := out.WriteTo(cmd.OutOrStdout()); err != nil || cmd.Context().Err() != nil {
+				return errors.Join(err, cmd.Context().Err())
+			}
+		}
+		return nil
+	}
+	return cmd
+}
+
+func readScript(cmd *cobra.Command, args []string) (string, error) {
+	switch {
+	case len(args) > 1:
+		return "", fmt.Errorf("found %d arguments; put the SQL in quotes", len(args))
+	case len(args) == 1 && args[0] != "-":
+		if info, err := os.Stat(args[0]); err == nil && info.Mode().IsRegular() {
+			return "", fmt.Errorf("%s is a file; give it on standard input: pgsumrdf estimate < %[1]s", args[0])
+		}
+		return args[0], nil
+	case term.IsTerminal(int(os.Stdin.Fd())):
+		fmt.Fprintln(cmd.ErrOrStderr(), "Type SQL, and end it with Ctrl-D.")
+	}
+	// Reading cannot be cancelled, so Ctrl-C leaves it behind.
+	var script []byte
+	read := make(chan error, 1)
+	go func() {
+		var err error
+		script, err = textfile.ReadAll("standard input", cmd.InOrStdin())
+		read <- err
+	}()
+	select {
+	case err := <-read:
+		return string(script), err
+	case <-cmd.Context().Done():
+		return "", context.Canceled
+	}
+}

@@ -1,0 +1,56 @@
+// Package advisor tells the proxy what to do with each statement: it translates
+// it, estimates it, comments on it or steers it, and records how it turned out.
+//
+// An [Advisor] is shared. It holds the current world (world.go), and completes
+// records in the background (background.go). Each connection has a session
+// (session.go), which follows the settings, prepared statements and cursors that
+// decide what a statement means, and makes an execution (execution.go) of each
+// statement that reads a mapped table.
+package advisor
+
+import (
+	"log/slog"
+	"sync/atomic"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+)
+
+// Advisor is safe for concurrent use.
+type Advisor struct {
+	world      atomic.Pointer[world]
+	background *background
+	logger     *slog.Logger
+	sessions   atomic.Int64
+}
+
+// New returns an advisor that knows no graph yet. It calls write with each
+// finished record, from any goroutine; write must not block.
+func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
+	a := &Advisor{background: startBackground(c.Upstream, write, logger), logger: logger}
+	a.Use(c, nil)
+	return a
+}
+
+// Use replaces the config and the graphs for every later statement, also of open sessions.
+func (a *Advisor) Use(c *config.Config, graphs []*fresh.Graph) {
+	a.background.configure(c.Sample)
+	a.world.Store(newWorld(c, graphs))
+}
+
+// Open returns the advisor of a new connection.
+func (a *Advisor) Open(conn proxy.Session) proxy.Advisor { return a.open(conn) }
+
+// Sessions counts the connections that are open.
+func (a *Advisor) Sessions() int64 { return a.sessions.Load() }
+
+// CacheBytes is about how much memory the caches hold.
+func (a *Advisor) CacheBytes() uint64 {
+	w := a.world.Load()
+	return w.translations.WeightedSize() + w.estimates.WeightedSize()
+}
+
+// Close writes the remaining records. Every session must have been closed.
+func (a *Advisor) Close() { a.background.close() }

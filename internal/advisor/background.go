@@ -1,0 +1,252 @@
+package advisor
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sample"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+const (
+	// patience is how long a record waits for its σ and for PostgreSQL's estimate.
+	patience = 3 * time.Second
+	// σ may use a twentieth of one core, and save up for a burst. Both are in microseconds.
+	stdDevPerSecond, stdDevBurst = 50_000, 3_000_000
+	// sampleLife is how long PostgreSQL's estimate is reused; ANALYZE can change it.
+	sampleLife = time.Minute
+
+	maxJobs, maxHeld, maxHeldBytes = 128, 4096, 8 << 20
+)
+
+// future is a value that a worker will provide. It stays zero if the worker fails.
+type future[T any] struct {
+	asked time.Time
+	done  chan struct{}
+	value T
+}
+
+// ready reports whether wait would return at once.
+func (f *future[T]) ready() bool {
+	if f == nil {
+		return true
+	}
+	select {
+	case <-f.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// wait returns the zero value if there is no future, or if it is overdue.
+func (f *future[T]) wait() (value T) {
+	if f == nil {
+		return value
+	}
+	if !f.ready() {
+		select {
+		case <-f.done:
+		case <-time.After(time.Until(f.asked.Add(patience))):
+			return value
+		}
+	}
+	return f.value
+}
+
+// ask queues a job for a worker, and returns nil if the worker is too far behind.
+func ask[T any](worker chan<- func(context.Context), job func(context.Context) T) *future[T] {
+	f := &future[T]{asked: time.Now(), done: make(chan struct{})}
+	select {
+	case worker <- func(ctx context.Context) { defer close(f.done); f.value = job(ctx) }:
+		return f
+	default:
+		return nil
+	}
+}
+
+// background completes records off the query's path. It passes them on in
+// order, unless so many wait that memory matters more.
+type background struct {
+	write  func(*record.Record)
+	logger *slog.Logger
+
+	stdDevJobs, sampleJobs chan func(context.Context)
+	stdDevTime             *rate.Limiter
+	samples                atomic.Pointer[rate.Limiter]
+	explainer              *sample.Explainer
+	warnings               rate.Sometimes
+
+	held      chan heldRecord
+	heldBytes atomic.Int64
+	stop      context.CancelFunc
+	drained   chan struct{}
+	workers   sync.WaitGroup
+}
+
+type heldRecord struct {
+	*record.Record
+	spread   *future[estimator.Spread]
+	postgres *future[*float64]
+}
+
+func startBackground(upstream string, write func(*record.Record), logger *slog.Logger) *background {
+	b := &background{
+		write: write, logger: logger,
+		stdDevJobs: make(chan func(context.Context), maxJobs),
+		sampleJobs: make(chan func(context.Context), maxJobs),
+		stdDevTime: rate.NewLimiter(stdDevPerSecond, stdDevBurst),
+		explainer:  sample.NewExplainer(upstream),
+		warnings:   rate.Sometimes{Interval: time.Minute},
+		held:       make(chan heldRecord, maxHeld),
+		drained:    make(chan struct{}),
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	b.stop = stop
+	for _, jobs := range []chan func(context.Context){b.stdDevJobs, b.sampleJobs} {
+		b.workers.Go(func() {
+			for {
+				select {
+				case job := <-jobs:
+					b.run(ctx, job)
+				case <-ctx.Done():
+					return
+				}
+			}
+		})
+	}
+	go func() {
+		defer close(b.drained)
+		for h := range b.held {
+			size := h.Size()
+			b.release(h)
+			b.heldBytes.Add(-int64(size))
+		}
+	}()
+	return b
+}
+
+func (b *background) configure(c config.Sample) {
+	if old := b.samples.Load(); old == nil || old.Limit() != rate.Limit(c.PerSecond) {
+		burst := int(min(60*c.PerSecond, maxJobs) + 0.999)
+		b.samples.Store(rate.NewLimiter(rate.Limit(c.PerSecond), burst))
+	}
+}
+
+func (b *background) run(ctx context.Context, job func(context.Context)) {
+	defer func() {
+		if r := recover(); r != nil {
+			b.warn("internal error while completing a record", r)
+		}
+	}()
+	job(ctx)
+}
+
+func (b *background) warn(what string, cause any) {
+	b.warnings.Do(func() { b.logger.Warn(what, "cause", cause) })
+}
+
+// close writes the records that are held. No call of finish may follow.
+func (b *background) close() {
+	close(b.held)
+	<-b.drained
+	b.stop()
+	b.workers.Wait()
+	b.explainer.Close()
+}
+
+// finish takes the record of an execution that has ended. The estimate may be nil.
+func (b *background) finish(r *record.Record, e *estimate, c *config.Config) {
+	h := heldRecord{Record: r}
+	if e != nil {
+		h.spread = b.spreadOf(e, c.Estimate.StdDevBudget.Duration)
+		if r.SQLState == "" {
+			h.postgres = b.sampleOf(e, c.Sample.Fraction)
+		}
+	}
+	if b.heldBytes.Load() == 0 && h.spread.ready() && h.postgres.ready() {
+		b.release(h)
+		return
+	}
+	size := int64(r.Size())
+	if b.heldBytes.Add(size) <= maxHeldBytes {
+		select {
+		case b.held <- h:
+			return
+		default:
+		}
+	}
+	b.heldBytes.Add(-size)
+	if !h.spread.ready() || !h.postgres.ready() {
+		h = heldRecord{Record: r}
+	}
+	b.release(h)
+}
+
+func (b *background) release(h heldRecord) {
+	setSpread(h.Record, h.spread.wait())
+	h.PostgresEstimate = h.postgres.wait()
+	b.write(h.Record)
+}
+
+func (b *background) spreadOf(e *estimate, budget time.Duration) *future[estimator.Spread] {
+	if f := e.spread.Load(); f != nil || budget == 0 || b.stdDevTime.Tokens() <= 0 {
+		return f
+	}
+	f := ask(b.stdDevJobs, func(context.Context) estimator.Spread {
+		if b.stdDevTime.Tokens() <= 0 {
+			e.spread.Store(nil) // a later execution may find time
+			return estimator.Spread{}
+		}
+		started := time.Now()
+		spread := e.stdDev(started.Add(min(budget, patience)))
+		b.stdDevTime.ReserveN(time.Now(), int(min(time.Since(started).Microseconds(), stdDevBurst)))
+		return spread
+	})
+	e.spread.Store(f)
+	return f
+}
+
+func (b *background) sampleOf(e *estimate, fraction float64) *future[*float64] {
+	if rand.Float64() >= fraction {
+		return nil
+	}
+	if f := e.postgres.Load(); f != nil && time.Since(f.asked) < sampleLife {
+		return f
+	}
+	if !explainable(e.bound) || !b.samples.Load().Allow() {
+		return nil
+	}
+	f := ask(b.sampleJobs, func(ctx context.Context) *float64 {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		rows, err := b.explainer.Rows(ctx, e.graph.Schema, e.bound.Branches)
+		if err != nil {
+			b.warn("cannot fetch PostgreSQL's estimate", err)
+			return nil
+		}
+		return &rows
+	})
+	e.postgres.Store(f)
+	return f
+}
+
+// explainable is false where the translation lacks a condition whose effect was
+// guessed, so that the two estimates would be of different things.
+func explainable(bound sqltocq.Bound) bool {
+	for _, branch := range bound.Branches {
+		if branch.Selectivity != 1 {
+			return false
+		}
+	}
+	return len(bound.Branches) > 0
+}

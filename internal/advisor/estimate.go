@@ -1,0 +1,184 @@
+package advisor
+
+import (
+	"encoding/binary"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/params"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// estimate is what is known of a statement with given values. Sessions share it.
+type estimate struct {
+	graph *fresh.Graph
+	bound sqltocq.Bound
+	// values are the parameters as records show them.
+	values []*string
+
+	rows, expectation *float64
+	approximate       string
+	unknownConstant   bool
+	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
+	hurried int
+
+	// These are worked out off the query's path, when first wanted.
+	spread   atomic.Pointer[future[estimator.Spread]]
+	postgres atomic.Pointer[future[*float64]]
+}
+
+// estimateKey holds the values in any encoding that tells different ones apart.
+type estimateKey struct {
+	statement uint64
+	values    string
+}
+
+// maxAttempts is how often a statement is given its time budget. A busy machine
+// can make any estimate late once, which should not fix its quality for good.
+const maxAttempts = 3
+
+// estimate returns the cached estimate, or else decodes the values and makes one.
+// The statement must have a template, and its graph an estimator.
+func (w *world) estimate(s *statement, values string, deadline time.Time, decode func() ([]sqltocq.Param, string)) *estimate {
+	key := estimateKey{s.id, values}
+	cached, ok := w.estimates.GetIfPresent(key)
+	if ok && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
+		return cached
+	}
+	started := time.Now()
+	decoded, caveat := decode()
+	e := &estimate{graph: w.graphs[s.Graph], bound: s.Template.Bind(decoded)}
+	if !w.config.Log.Redact {
+		e.values = params.Show(decoded)
+	}
+	// The estimator starts to settle for less well before the deadline.
+	if degraded := e.compute(deadline, caveat); degraded && 4*time.Since(started) >= deadline.Sub(started) {
+		if e.hurried = 1; ok {
+			e.hurried += cached.hurried
+		}
+	}
+	w.estimates.Set(key, e)
+	return e
+}
+
+// compute adds up the branches. It reports whether the estimator had reservations.
+func (e *estimate) compute(deadline time.Time, caveat string) (degraded bool) {
+	notes := slices.Clone(e.bound.Approximate)
+	if caveat != "" {
+		notes = append(notes, caveat)
+	}
+	rows, expectation, hasExpectation := 0.0, 0.0, true
+	for i, branch := range e.bound.Branches {
+		result := e.graph.Estimator.Estimate(branch.Query, share(deadline, len(e.bound.Branches)-i))
+		rows += result.Rows * branch.Selectivity
+		expectation += result.Expectation
+		hasExpectation = hasExpectation && result.HasExpectation
+		e.unknownConstant = e.unknownConstant || result.UnknownConstant
+		for _, note := range result.Approximate {
+			if degraded = true; !slices.Contains(notes, note) {
+				notes = append(notes, note)
+			}
+		}
+	}
+	e.rows, e.approximate = record.Number(rows), strings.Join(notes, "; ")
+	if e.rows == nil { // infinity times a selectivity of zero
+		e.rows = new(0.0)
+	}
+	if hasExpectation {
+		e.expectation = record.Number(expectation)
+	}
+	return degraded
+}
+
+// share returns the deadline of the first of n tasks that divide the time left evenly.
+func share(deadline time.Time, n int) time.Time {
+	if n == 1 {
+		return deadline
+	}
+	now := time.Now()
+	return now.Add(deadline.Sub(now) / time.Duration(n))
+}
+
+// stdDev adds up the branches' σ, which bounds that of their sum whatever their correlation.
+func (e *estimate) stdDev(deadline time.Time) estimator.Spread {
+	total, uncertain := estimator.Spread{Known: true}, 0
+	for i, branch := range e.bound.Branches {
+		spread := e.graph.Estimator.StdDev(branch.Query, share(deadline, len(e.bound.Branches)-i))
+		if !spread.Known {
+			return spread
+		}
+		if total.StdDev += spread.StdDev; spread.StdDev > 0 {
+			uncertain++
+		}
+		if spread.Approximate != "" {
+			total.Approximate = spread.Approximate
+		}
+	}
+	if uncertain > 1 && total.Approximate == "" {
+		total.Approximate = "an upper bound: the sum over the arms of a UNION or an OR"
+	}
+	return total
+}
+
+func setSpread(r *record.Record, spread estimator.Spread) {
+	if !spread.Known {
+		return
+	}
+	r.StdDev, r.StdDevApproximate = record.Number(spread.StdDev), spread.Approximate
+	if r.Expectation == nil {
+		return
+	}
+	if p, ok := estimator.QErrorBound(*r.Expectation, spread.StdDev, 10); ok {
+		r.PQError10 = record.Number(p)
+	}
+}
+
+func (e *estimate) size() int {
+	size := 2*entryBytes + len(e.approximate) + (&record.Record{Params: e.values}).Size()
+	for _, branch := range e.bound.Branches {
+		size += querySize(branch.Query)
+	}
+	return size
+}
+
+func querySize(q cq.Query) int {
+	const part, resource = 112, 16
+	size := part * (1 + len(q.Atoms) + len(q.Restrictions))
+	for _, atom := range q.Atoms {
+		size += len(atom.S.Resource) + len(atom.P.Resource) + len(atom.O.Resource) + len(atom.G.Resource)
+	}
+	for _, r := range q.Restrictions {
+		for _, list := range [][]cq.Resource{r.OneOf, r.NoneOf} {
+			for _, value := range list {
+				size += resource + len(value)
+			}
+		}
+	}
+	for _, nested := range q.Nested {
+		size += querySize(nested.Query)
+	}
+	return size
+}
+
+// appendValues encodes decoded values for an [estimateKey].
+func appendValues(key []byte, values []sqltocq.Param) []byte {
+	for _, v := range values {
+		switch {
+		case v.Null:
+			key = append(key, 'N')
+		case v.Unknown:
+			key = append(key, '?')
+		case v.Elements != nil:
+			key = append(appendValues(append(key, '{'), v.Elements), '}')
+		default:
+			key = append(binary.AppendUvarint(append(key, 'T'), uint64(len(v.Text))), v.Text...)
+		}
+	}
+	return key
+}

@@ -1,0 +1,187 @@
+package advisor
+
+import (
+	"cmp"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// execution is one run of a statement that reads a mapped table.
+type execution struct {
+	*request
+	// statement is what the client sent; for EXECUTE, it has no template.
+	statement *statement
+	// estimate is nil if the statement is skipped.
+	estimate *estimate
+	record   *record.Record
+	// deadline ends the statement's time budget.
+	deadline time.Time
+	// cursor is set once the execution has become an open cursor.
+	cursor bool
+}
+
+// begin estimates a statement. It returns nil for one that reads no mapped table now.
+func (s *session) begin(r *request, sent *statement) *execution {
+	query := sent
+	if sent.Command == sqltocq.Execute {
+		query = s.prepared.find(sent.Name, r.world, &s.settings.current)
+	}
+	if query == nil || !query.ReadsGraph() || sent.Command == sqltocq.Prepare {
+		return nil
+	}
+	now := time.Now()
+	x := &execution{request: r, statement: sent, deadline: now.Add(r.world.config.Estimate.Budget.Duration), record: &record.Record{
+		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
+		Explain: sent.Explain, Action: record.Skipped, Reason: query.Reason,
+	}}
+	if query.Graph != nil {
+		x.record.Graph = query.Graph.Name
+	}
+	switch {
+	case query.Template == nil:
+		return x
+	case r.world.graphs[query.Graph].Estimator == nil:
+		x.record.Reason = "the graph has no summary yet"
+		return x
+	case sent.Command == sqltocq.Execute:
+		x.estimate = r.world.estimate(query, string(appendValues(nil, sent.arguments())), x.deadline, func() ([]sqltocq.Param, string) {
+			return sent.arguments(), ""
+		})
+	default:
+		encoding := s.encoding()
+		x.estimate = r.world.estimate(query, r.valuesKey(encoding), x.deadline, func() ([]sqltocq.Param, string) {
+			return r.decode(encoding, query.Template.Params())
+		})
+	}
+	e, out := x.estimate, x.record
+	out.Action, out.Atoms, out.Params = record.Observed, query.Template.Atoms(), e.values
+	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
+	return x
+}
+
+// charge records the time that the statement has waited for us, and returns the present.
+func (x *execution) charge(since time.Time) time.Time {
+	now := time.Now()
+	x.record.EstimateMS = record.Milliseconds(now.Sub(since))
+	return now
+}
+
+// act does what the session's mode asks for.
+func (s *session) act(x *execution, advice *proxy.Advice) {
+	mode := cmp.Or(s.settings.current.mode, x.world.config.Mode)
+	reveals := s.maySee(x)
+	switch {
+	case x.estimate == nil, mode == config.Observe:
+	case !reveals:
+		x.record.Reason = hiddenReason
+	default:
+		x.comment(advice)
+	}
+	if s.settings.current.notice {
+		s.conn.Notice(x.notice(reveals))
+	}
+}
+
+const hiddenReason = "the role may not see estimates (estimate.reveal_to)"
+
+// maySee reports whether the session's login role may learn the estimate.
+func (s *session) maySee(x *execution) bool {
+	if x.estimate == nil || s.user == "" { // offline, the user has the summary anyway
+		return true
+	}
+	if limits := &x.world.config.Estimate; limits.RevealTo != nil {
+		return limits.Reveals(s.user)
+	}
+	return s.user == x.world.upstreamRole || x.estimate.graph.ReadableBy(s.user)
+}
+
+func (x *execution) comment(advice *proxy.Advice) {
+	if !x.canComment || !x.endsCleanly() {
+		return
+	}
+	if advice.Comment != "" {
+		advice.Comment += " "
+	}
+	advice.Comment += "/* sumrdf " + x.figures() + " */"
+	x.record.Action = record.Commented
+}
+
+// figures holds nothing that a client or a config wrote, so it cannot end a comment.
+func (x *execution) figures() string {
+	figures := "rows=" + strconv.FormatFloat(math.Round(min(*x.estimate.rows, 1e18)), 'f', 0, 64) + " atoms=" + strconv.Itoa(x.record.Atoms)
+	if x.estimate.approximate != "" {
+		figures += " approximate"
+	}
+	return figures
+}
+
+// endsCleanly is false if the text may stop in the middle of a statement or a
+// comment. The server's syntax error would then quote, or point past, what we append.
+func (r *request) endsCleanly() bool {
+	last := &r.statements[len(r.statements)-1]
+	tail := r.sql[last.End:]
+	if strings.Count(tail, "/*") > strings.Count(tail, "*/") {
+		return false
+	}
+	if last.Template != nil || last.Command == sqltocq.Execute && last.arguments() != nil || strings.HasPrefix(strings.TrimSpace(tail), ";") {
+		return true
+	}
+	tokens := pgparse.Tokens(r.sql[last.Start:last.End])
+	return len(tokens) == 1 && (tokens[0].Is("commit") || tokens[0].Is("rollback") || tokens[0].Is("end"))
+}
+
+// notice is in ASCII, which every client encoding shares.
+func (x *execution) notice(reveals bool) string {
+	message := "sumrdf has no estimate: " + x.record.Reason
+	switch {
+	case !reveals:
+		message = "sumrdf: " + hiddenReason
+	case x.estimate != nil && x.estimate.approximate != "":
+		message = "sumrdf " + x.figures() + ": " + x.estimate.approximate
+	case x.estimate != nil:
+		message = "sumrdf " + x.figures()
+	}
+	return strings.Map(func(c rune) rune {
+		if c < ' ' || c > '~' {
+			return '?'
+		}
+		return c
+	}, message)
+}
+
+// observe records the outcome, and the join's size if the reply shows it.
+func (x *execution) observe(o proxy.Outcome) {
+	x.record.SQLState = o.SQLState
+	if o.Status != proxy.Lost {
+		x.record.DurationMS = record.Milliseconds(o.Duration)
+	}
+	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain {
+		return
+	}
+	if x.estimate.bound.Result == sqltocq.Count && o.HasValue {
+		x.record.SetActual(o.Value)
+		return
+	}
+	rows := o.Rows
+	if rows == 0 { // INSERT, COPY and CREATE TABLE AS count theirs in the tag
+		var err error
+		if rows, err = strconv.ParseInt(o.Tag[strings.LastIndexByte(o.Tag, ' ')+1:], 10, 64); err != nil {
+			return
+		}
+	}
+	if size, ok := x.estimate.bound.JoinSize(rows); ok {
+		x.record.SetActual(size)
+	}
+}
+
+func (s *session) finish(x *execution) {
+	s.advisor.background.finish(x.record, x.estimate, x.world.config)
+}

@@ -1,0 +1,72 @@
+package advisor
+
+import (
+	"iter"
+	"log/slog"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// Script yields one record for each statement of a script, as if one session
+// ran them all with success. It needs no database. Unless stdDevBudget is 0,
+// the records have σ, and each statement may take that long.
+func Script(c *config.Config, graphs []*fresh.Graph, script string, stdDevBudget time.Duration) iter.Seq[*record.Record] {
+	return func(yield func(*record.Record) bool) {
+		c := new(*c)
+		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
+		c.Log.Redact = false // the reader wrote the script
+		a := &Advisor{logger: slog.New(slog.DiscardHandler)}
+		a.world.Store(newWorld(c, graphs))
+		s := a.open(offline{})
+		pgparse.Warm()
+		for _, span := range pgparse.Split(script) {
+			deadline := time.Now().Add(stdDevBudget)
+			out, e := s.rehearse(script[span.Start:span.End])
+			if e != nil && stdDevBudget > 0 {
+				setSpread(out, e.stdDev(deadline))
+			}
+			if !yield(out) {
+				return
+			}
+		}
+	}
+}
+
+// rehearse advises on one statement, and does not wait for a server.
+func (s *session) rehearse(sql string) (*record.Record, *estimate) {
+	var r *request
+	for range maxAttempts {
+		r = &request{text: s.read(sql), canComment: true, canSteer: true}
+		s.advise(r)
+		if x := r.executions[0]; x == nil || x.estimate == nil || x.estimate.hurried == 0 {
+			break
+		}
+	}
+	st, x := &r.statements[0], r.executions[0]
+	s.follow(r, st, nil, proxy.Outcome{Status: proxy.Completed})
+	if x != nil {
+		x.record.Time = time.Time{}
+		return x.record, x.estimate
+	}
+	out := &record.Record{SQL: sql, Fingerprint: st.Fingerprint, Action: record.Skipped, Reason: "the statement reads no mapped table"}
+	if st.Command == sqltocq.Prepare && st.ReadsGraph() {
+		out.Reason = "a prepared statement is estimated at each EXECUTE"
+	}
+	return out, nil
+}
+
+// offline is a connection without a server, a database or a role.
+type offline struct{}
+
+func (offline) Startup(string) string       { return "" }
+func (offline) Parameter(string) string     { return "" }
+func (offline) TxStatus() byte              { return 'I' }
+func (offline) Notice(string)               {}
+func (offline) Forget(string)               {}
+func (offline) Probe(string) (string, bool) { return "", false }

@@ -1,0 +1,205 @@
+package advisor
+
+import (
+	"encoding/binary"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/charset"
+	"github.com/pgsumrdf/pgsumrdf/internal/params"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// session implements [proxy.Advisor].
+type session struct {
+	advisor        *Advisor
+	conn           proxy.Session
+	database, user string
+
+	settings settings
+	// reportedPath is the search_path that the server last gave, and pathProbed is set once it was asked.
+	reportedPath string
+	pathProbed   bool
+
+	prepared preparedStatements
+	cursors  map[string]*cursor
+}
+
+func (a *Advisor) open(conn proxy.Session) *session {
+	a.sessions.Add(1)
+	return &session{
+		advisor: a, conn: conn, database: conn.Startup("database"), user: conn.Startup("user"),
+		settings: newSettings(conn.Startup),
+	}
+}
+
+func (s *session) encoding() charset.Charset {
+	return charset.Charset(s.conn.Parameter("client_encoding"))
+}
+
+// Wants is all that most statements cost. It neither parses nor allocates,
+// unless the text has to be converted.
+func (s *session) Wants(sql []byte) bool {
+	translator := s.advisor.world.Load().translator
+	if translator.Mentions(sql) || sqltocq.AffectsSession(sql) {
+		return true
+	}
+	if encoding := s.encoding(); encoding != "UTF8" && !encoding.Verbatim(sql) {
+		text, _ := encoding.Decode(sql)
+		return translator.Mentions([]byte(text))
+	}
+	return false
+}
+
+func (s *session) Query(sql string) proxy.Advice {
+	return s.advise(&request{text: s.read(sql), canComment: true, canSteer: true})
+}
+
+func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
+	text := s.read(sql)
+	return func(b proxy.Binding) proxy.Advice {
+		return s.advise(&request{text: text, params: b.Params, extended: true, canComment: b.CanComment, canSteer: b.CanSteer})
+	}
+}
+
+func (s *session) TransactionEnded(committed bool) {
+	s.settings.endTransaction(committed)
+	s.endCursors(committed)
+}
+
+func (s *session) Close() {
+	s.closeCursor("")
+	s.advisor.sessions.Add(-1)
+}
+
+// text is what a Query or a Parse holds.
+type text struct {
+	// sql is in UTF-8. If converted is set, the client sent other bytes.
+	sql       string
+	converted bool
+	// unreadable says why the parser would not read it as the server does.
+	unreadable string
+}
+
+func (s *session) read(sql string) text {
+	t := text{sql: sql}
+	if encoding := s.encoding(); !encoding.Verbatim([]byte(sql)) {
+		var ok bool
+		if t.sql, ok = encoding.Decode([]byte(sql)); !ok {
+			t.sql, t.unreadable = strings.ToValidUTF8(sql, "\uFFFD"), "the statement cannot be converted from "+string(encoding)
+		}
+		t.converted = true
+	}
+	if strings.Contains(t.sql, `\`) && s.conn.Parameter("standard_conforming_strings") == "off" {
+		t.unreadable = "the statement has a backslash, and standard_conforming_strings is off"
+	}
+	return t
+}
+
+// request is a Query or a Bind.
+type request struct {
+	text
+	params                         []proxy.Param
+	extended, canComment, canSteer bool
+
+	// advise fills in the rest.
+	world      *world
+	statements []statement
+	// executions runs parallel to statements, with nil for those that read no graph.
+	executions []*execution
+	// guessed holds the names that were taken to be prepared, ahead of the server's answer.
+	guessed []string
+}
+
+func (s *session) advise(r *request) proxy.Advice {
+	started := time.Now()
+	r.world = s.advisor.world.Load()
+	s.learnSearchPath(r)
+	r.statements = r.world.translate(r.text, &s.settings.current)
+	r.executions = make([]*execution, len(r.statements))
+	var advice proxy.Advice
+	matters := false
+	for i := range r.statements {
+		st := &r.statements[i]
+		s.anticipate(r, st)
+		if x := s.begin(r, st); x != nil {
+			s.act(x, &advice)
+			started = x.charge(started)
+			r.executions[i] = x
+		}
+		matters = matters || r.executions[i] != nil || st.Command != sqltocq.Other
+	}
+	if matters {
+		advice.Done = func(o proxy.Outcome) { s.done(r, o) }
+	}
+	return advice
+}
+
+func (s *session) done(r *request, o proxy.Outcome) {
+	if o.Status != proxy.Completed {
+		s.prepared.retract(r.guessed)
+	}
+	if o.Index >= len(r.statements) || o.Status == proxy.Skipped {
+		return
+	}
+	st, x := &r.statements[o.Index], r.executions[o.Index]
+	if s.follow(r, st, x, o); x != nil && !x.cursor {
+		x.observe(o)
+		s.finish(x)
+	}
+}
+
+// learnSearchPath picks up a search path that no statement has shown, such as
+// one from ALTER ROLE. Servers report it from version 18 on; older ones are
+// asked once, and only where the answer could change what a name refers to.
+func (s *session) learnSearchPath(r *request) {
+	if reported := s.conn.Parameter("search_path"); reported != s.reportedPath {
+		s.reportedPath, s.pathProbed = reported, true
+		s.settings.learnPath(sqltocq.ParseSearchPath(reported), true)
+	}
+	if s.pathProbed || !r.world.pathMatters || s.settings.current.SearchPath != nil || !r.world.translator.Mentions([]byte(r.sql)) {
+		return
+	}
+	if path, ok := s.conn.Probe("SHOW search_path"); ok {
+		s.pathProbed = true
+		s.settings.learnPath(sqltocq.ParseSearchPath(path), false)
+	}
+}
+
+// valuesKey encodes the bound values for an [estimateKey], without decoding them.
+func (r *request) valuesKey(encoding charset.Charset) string {
+	if len(r.params) == 0 {
+		return ""
+	}
+	key := append(make([]byte, 0, 256), encoding...)
+	for _, p := range r.params {
+		switch {
+		case p.Value == nil:
+			key = append(key, 0)
+		case p.Binary:
+			key = binary.AppendUvarint(append(key, 1), uint64(p.OID))
+		default:
+			key = append(key, 2)
+		}
+		key = append(binary.AppendUvarint(key, uint64(len(p.Value))), p.Value...)
+	}
+	return string(key)
+}
+
+// decode returns the bound values, and a caveat if one of the first used ones is in doubt.
+func (r *request) decode(encoding charset.Charset, used int) (values []sqltocq.Param, caveat string) {
+	values = make([]sqltocq.Param, len(r.params))
+	for i, p := range r.params {
+		if !p.Binary {
+			values[i] = params.Text(p.Value, encoding)
+			continue
+		}
+		var guessed bool
+		if values[i], guessed = params.Binary(p.Value, p.OID, encoding); guessed && i < used && caveat == "" {
+			caveat = "the type of $" + strconv.Itoa(i+1) + " was guessed from its bytes"
+		}
+	}
+	return values, caveat
+}

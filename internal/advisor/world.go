@@ -1,0 +1,192 @@
+package advisor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/maypok86/otter/v2"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// world is a config and a set of summaries, with what was worked out from them.
+// It is replaced whole, so no cache ever needs invalidating. Sessions look it up
+// for each statement and do not keep it, or idle ones would pin old summaries.
+type world struct {
+	config       *config.Config
+	translator   *sqltocq.Translator
+	graphs       map[*sqltocq.Graph]*fresh.Graph
+	translations *otter.Cache[translationKey, []statement]
+	estimates    *otter.Cache[estimateKey, *estimate]
+	// upstreamRole has read the tables to summarise them.
+	upstreamRole string
+	// pathMatters is set if a wrong guess at a session's search path could miss or mistake a table.
+	pathMatters bool
+}
+
+type translationKey struct {
+	scope string
+	text
+}
+
+// statement is one translated statement of a string. It never changes.
+type statement struct {
+	sqltocq.Statement
+	// id tells it from every other translation.
+	id uint64
+	// logged is its text as records show it.
+	logged string
+	// arguments returns those of an EXECUTE, which is not parsed until it is known to read a graph.
+	arguments func() []sqltocq.Param
+}
+
+var lastStatementID atomic.Uint64
+
+// entryBytes is about what a cache spends on an entry besides its variable parts.
+const entryBytes = 400
+
+func newWorld(c *config.Config, graphs []*fresh.Graph) *world {
+	w := &world{config: c, graphs: map[*sqltocq.Graph]*fresh.Graph{}}
+	var schemas []*sqltocq.Graph
+	for _, g := range graphs {
+		schemas, w.graphs[g.Schema] = append(schemas, g.Schema), g
+	}
+	w.translator = sqltocq.NewTranslator(schemas...)
+	w.pathMatters = pathMatters(schemas)
+	if upstream, err := pgconn.ParseConfig(c.Upstream); err == nil {
+		w.upstreamRole = upstream.User
+	}
+	half := uint64(c.Estimate.CacheMB) << 19
+	w.translations = otter.Must(&otter.Options[translationKey, []statement]{
+		MaximumWeight: half,
+		Weigher: func(key translationKey, statements []statement) uint32 {
+			size := len(key.scope) + len(key.sql)
+			for i := range statements {
+				if size += entryBytes + 2*len(statements[i].logged); statements[i].Template != nil {
+					size += statements[i].Template.Size()
+				}
+			}
+			return weight(size)
+		},
+	})
+	w.estimates = otter.Must(&otter.Options[estimateKey, *estimate]{
+		MaximumWeight: half,
+		Weigher:       func(key estimateKey, e *estimate) uint32 { return weight(len(key.values) + e.size()) },
+	})
+	return w
+}
+
+func pathMatters(schemas []*sqltocq.Graph) bool {
+	homes := map[[2]string]string{} // the schema of each database's name
+	for _, g := range schemas {
+		names := make([]sqltocq.QualifiedName, 0, len(g.Tables)+len(g.Views))
+		for _, t := range g.Tables {
+			names = append(names, t.QualifiedName)
+		}
+		for _, v := range g.Views {
+			names = append(names, v.QualifiedName)
+		}
+		for _, name := range names {
+			home, seen := homes[[2]string{g.Database, name.Name}]
+			if len(g.Namesakes) > 0 || !slices.Contains(g.SearchPath, name.Schema) || seen && home != name.Schema {
+				return true
+			}
+			homes[[2]string{g.Database, name.Name}] = name.Schema
+		}
+	}
+	return false
+}
+
+// isMapped reports whether a mapped table or view has the name.
+func (w *world) isMapped(name string) bool {
+	return w.translator.Mentions([]byte(pgx.Identifier{name}.Sanitize()))
+}
+
+func weight(bytes int) uint32 { return uint32(min(bytes, 1<<31-1)) }
+
+// translate returns the statements of a text as a session in the given scope sees them.
+func (w *world) translate(t text, in *scope) []statement {
+	key, sql := translationKey{in.key, t}, t.sql
+	if statements, ok := w.translations.GetIfPresent(key); ok {
+		return statements
+	}
+	var statements []statement
+	reason := cmp.Or(t.unreadable, w.pastLimits(sql))
+	if reason != "" {
+		statements = w.decline(sql, reason)
+	} else {
+		for _, s := range w.translator.Translate(sql, in.Session) {
+			statements = append(statements, statement{Statement: s})
+		}
+	}
+	w.label(sql, statements, reason == "")
+	w.translations.Set(key, statements)
+	return statements
+}
+
+// pastLimits returns why sql must not be parsed, if it must not.
+func (w *world) pastLimits(sql string) string {
+	switch limits := w.config.Estimate; {
+	case len(sql) > limits.MaxStatementKB<<10:
+		return fmt.Sprintf("the statement is longer than estimate.max_statement_kb, %d KiB", limits.MaxStatementKB)
+	case limits.MaxStatementDepth < pgparse.MaxDepth && pgparse.DeeperThan(sql, limits.MaxStatementDepth):
+		return fmt.Sprintf("the statement nests or chains more than estimate.max_statement_depth, %d operations", limits.MaxStatementDepth)
+	}
+	return ""
+}
+
+// noGraphs recognises session commands, and parses nothing.
+var noGraphs = sqltocq.NewTranslator()
+
+// decline is translation without the parser: each query that names a mapped table gets the reason.
+func (w *world) decline(sql, reason string) []statement {
+	var statements []statement
+	for _, s := range noGraphs.Translate(sql, sqltocq.Session{}) {
+		if text := sql[s.Start:s.End]; isQuery(text) && w.translator.Mentions([]byte(text)) {
+			s.Reason = reason
+		}
+		statements = append(statements, statement{Statement: s})
+	}
+	return statements
+}
+
+// isQuery keeps a load's INSERTs, and commands that may hold a password, out of the log.
+func isQuery(text string) bool {
+	lexer := pgparse.NewLexer(text)
+	first := lexer.Next()
+	return first.Is("select") || first.Is("with") || first.Is("(") || first.Is("explain") || first.Is("prepare") || first.Is("declare")
+}
+
+// maxLogged is the most bytes of a statement that a record holds.
+const maxLogged = pgparse.MaxBytes
+
+func (w *world) label(sql string, statements []statement, parse bool) {
+	for i := range statements {
+		s := &statements[i]
+		s.id = lastStatementID.Add(1)
+		if !s.ReadsGraph() && s.Command != sqltocq.Execute {
+			continue
+		}
+		if s.arguments = func() []sqltocq.Param { return nil }; s.Command == sqltocq.Execute && parse {
+			s.arguments = sync.OnceValue(s.Arguments)
+		}
+		if s.logged = sql; len(statements) > 1 {
+			s.logged = sql[s.Start:s.End]
+		}
+		if w.config.Log.Redact {
+			s.logged = pgparse.Redact(s.logged)
+		}
+		if len(s.logged) > maxLogged {
+			s.logged = strings.ToValidUTF8(s.logged[:maxLogged], "") + "…"
+		}
+	}
+}
