@@ -1,0 +1,88 @@
+package wire
+
+import (
+	"encoding/binary"
+
+	"github.com/jackc/pgproto3/v2"
+)
+
+// Frames is a run of encoded messages. Each method returns it with one more.
+type Frames []byte
+
+// add panics if the message exceeds the protocol's limits, which nothing made
+// from a frame that was small enough to inspect can.
+func (f Frames) add(message pgproto3.Message) Frames {
+	f, err := message.Encode(f)
+	if err != nil {
+		panic(err)
+	}
+	return f
+}
+
+// Raw adds a message whose body is already encoded.
+func (f Frames) Raw(kind byte, body []byte) Frames {
+	return append(binary.BigEndian.AppendUint32(append(f, kind), uint32(len(body)+4)), body...)
+}
+
+// Query adds a simple query.
+func (f Frames) Query(sql string) Frames { return f.add(&pgproto3.Query{String: sql}) }
+
+// Parse adds a Parse.
+func (f Frames) Parse(name, sql string, types []uint32) Frames {
+	return f.add(&pgproto3.Parse{Name: name, Query: sql, ParameterOIDs: types})
+}
+
+// Bind adds a Bind whose [Arguments] are copied from another, or are none if nil.
+func (f Frames) Bind(portal, statement string, arguments []byte) Frames {
+	if arguments == nil {
+		return f.add(&pgproto3.Bind{DestinationPortal: portal, PreparedStatement: statement})
+	}
+	return f.Raw(Bind, append([]byte(portal+"\x00"+statement+"\x00"), arguments...))
+}
+
+// Describe adds a Describe of a [Statement] or a [Portal].
+func (f Frames) Describe(object byte, name string) Frames {
+	return f.add(&pgproto3.Describe{ObjectType: object, Name: name})
+}
+
+// Execute adds an Execute of all rows.
+func (f Frames) Execute(portal string) Frames { return f.add(&pgproto3.Execute{Portal: portal}) }
+
+// Close adds a Close of a [Statement] or a [Portal].
+func (f Frames) Close(object byte, name string) Frames {
+	return f.add(&pgproto3.Close{ObjectType: object, Name: name})
+}
+
+// Sync adds a Sync.
+func (f Frames) Sync() Frames { return f.add(&pgproto3.Sync{}) }
+
+// Terminate adds a Terminate.
+func (f Frames) Terminate() Frames { return f.add(&pgproto3.Terminate{}) }
+
+// OfferSASL adds an offer of mechanisms.
+func (f Frames) OfferSASL(mechanisms []string) Frames {
+	return f.add(&pgproto3.AuthenticationSASL{AuthMechanisms: mechanisms})
+}
+
+// Notice adds a NOTICE.
+func (f Frames) Notice(message string) Frames {
+	return f.add(&pgproto3.NoticeResponse{Severity: "NOTICE", SeverityUnlocalized: "NOTICE", Code: "00000", Message: message})
+}
+
+// Fatal adds the error that ends a session.
+func (f Frames) Fatal(code, message, hint string) Frames {
+	return f.add(&pgproto3.ErrorResponse{Severity: "FATAL", SeverityUnlocalized: "FATAL", Code: code, Message: message, Hint: hint})
+}
+
+// Edited adds an error or notice with each field, in its place, put through edit.
+// A field for which edit returns "" is left out.
+func (f Frames) Edited(kind byte, body []byte, edit func(field byte, value string) string) Frames {
+	var edited []byte
+	for c := (cursor{rest: body}); len(c.rest) > 1; {
+		field, old := c.bytes(1)[0], string(c.string())
+		if value := edit(field, old); value != "" || old == "" {
+			edited = append(append(append(edited, field), value...), 0)
+		}
+	}
+	return f.Raw(kind, append(edited, 0))
+}

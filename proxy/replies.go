@@ -1,0 +1,342 @@
+package proxy
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+)
+
+// pumpReplies relays the server's messages until it cannot.
+func (s *session) pumpReplies() error {
+	for {
+		kind, size, err := s.replies.Next()
+		if err != nil {
+			return err
+		}
+		pass := true
+		switch {
+		case kind == wire.DataRow && s.rows > 0:
+			s.rows++
+			pass = !s.hideRows
+		case kind != wire.CopyData:
+			if pass, err = s.inspectReply(kind, size); err != nil {
+				return err
+			}
+		}
+		if err := forward(s.replies, pass); err != nil {
+			return err
+		}
+	}
+}
+
+// inspectReply notes a message, and reports whether it goes to the client as it is.
+func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
+	limit := maxInspected
+	if kind == wire.DataRow || kind == wire.RowDescription || size > maxInspected {
+		limit = prefixInspected
+	}
+	body, err := s.replies.Peek(limit)
+	if err != nil {
+		return false, err
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.untracked:
+		return true, nil
+	case kind == wire.ParameterStatus:
+		name, rest, _ := wire.String(body)
+		value, _, _ := wire.String(rest)
+		s.parameters[string(name)] = string(value)
+		return true, nil
+	case kind == wire.NotificationResponse:
+		return true, nil
+	case kind == wire.NoticeResponse:
+		return s.onNotice(body, len(body) == size), nil
+	case kind == wire.ReadyForQuery:
+		pass = s.onReady(body)
+	case !s.loggedIn:
+		return s.onLogin(kind, body), nil
+	default:
+		s.dropIgnoredSyncs(kind)
+		pass = s.onResult(kind, body, len(body) == size)
+	}
+	s.sendNotices()
+	return pass, nil
+}
+
+func (s *session) sendNotices() {
+	if s.notices != nil {
+		s.replies.Insert(s.notices)
+		s.notices = nil
+	}
+}
+
+func (s *session) onLogin(kind byte, body []byte) (pass bool) {
+	switch kind {
+	case wire.Authentication:
+		if request, _, _ := wire.AuthRequest(body); request == wire.AuthOK {
+			s.backend.foreignBinding = false
+		}
+	case wire.BackendKeyData:
+		s.forgetKey()
+		s.cancelKey, s.forgetKey = bytes.Clone(body), s.remember(string(body), s.backend.route)
+	case wire.ErrorResponse:
+		// A wrong password has a code of its own.
+		if code := string(wire.Field(body, wire.FieldCode)); s.backend.foreignBinding && (code == "28000" || code == "08P01") {
+			s.replies.Insert(wire.Frames{}.Edited(kind, body, explainBinding))
+			return false
+		}
+	}
+	return true
+}
+
+func explainBinding(field byte, value string) string {
+	if field != wire.FieldMessage {
+		return value
+	}
+	return value + " (pgsumrdf: channel binding cannot work through a proxy whose certificate is not the server's;" +
+		" connect with channel_binding=disable, or give the proxy the server's certificate)"
+}
+
+// hidesResult reports whether the result in progress is of the proxy's own asking.
+func (r *request) hidesResult() bool {
+	return r.hidden || r.execution != nil && r.execution.wrapped && r.execution.results != 1
+}
+
+func (s *session) onNotice(body []byte, whole bool) (pass bool) {
+	switch r := s.queue.head(); {
+	case r.hidden: // the client's own Parse has had the same notices
+		return false
+	case r.edit == nil || !whole:
+		return true
+	case r.edit.steering == nil || !isHintChatter(body):
+		s.replies.Insert(s.undo(r.edit, wire.NoticeResponse, body))
+	}
+	return false
+}
+
+// answers reports whether a server may give this reply to this request.
+func answers(reply, request byte) bool {
+	switch reply {
+	case wire.ParseComplete:
+		return request == wire.Parse
+	case wire.BindComplete:
+		return request == wire.Bind
+	case wire.CloseComplete:
+		return request == wire.Close
+	case wire.ParameterDescription, wire.NoData:
+		return request == wire.Describe
+	case wire.RowDescription:
+		return request == wire.Describe || request == wire.Query
+	case wire.PortalSuspended:
+		return request == wire.Execute
+	case wire.DataRow, wire.CommandComplete, wire.EmptyQueryResponse, wire.CopyInResponse, wire.CopyOutResponse, wire.CopyDone:
+		return request == wire.Execute || request == wire.Query
+	case wire.FunctionCallResponse:
+		return request == wire.FunctionCall
+	case wire.ReadyForQuery:
+		return request == wire.Sync || request == wire.Query || request == wire.FunctionCall
+	}
+	return reply == wire.ErrorResponse
+}
+
+func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
+	r := s.queue.head()
+	if !answers(kind, r.kind) {
+		s.strayReply(kind)
+		return true
+	}
+	pass = !r.hidesResult()
+	switch kind {
+	case wire.ErrorResponse:
+		return s.onError(r, body, whole)
+	case wire.DataRow:
+		s.rows, s.hideRows = 1, !pass
+		s.onFirstRow(r, body)
+	case wire.CommandComplete, wire.EmptyQueryResponse:
+		s.onComplete(r, body)
+	case wire.CopyInResponse:
+		s.copyingIn = true
+	case wire.ParameterDescription:
+		if r.statement != nil {
+			if types, ok := wire.Types(body); ok {
+				r.statement.types = types
+			}
+		}
+	case wire.RowDescription:
+		if r.kind == wire.Describe {
+			s.succeeded(r)
+		} else if r.execution != nil {
+			r.execution.binary = wire.FirstColumnIsBinary(body)
+		}
+	case wire.ParseComplete:
+		if r.statement != nil {
+			r.statement.confirmed = true
+		}
+		s.succeeded(r)
+	case wire.BindComplete:
+		if r.execution != nil {
+			r.execution.bound = true
+		}
+		s.succeeded(r)
+	case wire.PortalSuspended:
+		if r.execution != nil {
+			r.execution.outcome.Status = Suspended
+		}
+		s.succeeded(r)
+	case wire.CloseComplete, wire.NoData:
+		s.succeeded(r)
+	}
+	return pass
+}
+
+func (s *session) strayReply(kind byte) {
+	s.config.Logger.Warn("a reply did not fit its request; the session goes on without advice",
+		"client", s.client.RemoteAddr(), "reply", string(kind), "request", string(s.queue.head().kind))
+	s.loseTrack()
+}
+
+// succeeded retires an extended message.
+func (s *session) succeeded(r *request) {
+	if r.execution != nil {
+		s.charge(r)
+	}
+	s.closePortal(r.replaces)
+	s.rows, s.worked = 0, true
+	s.queue.pop()
+}
+
+func (s *session) onFirstRow(r *request, row []byte) {
+	value, ok := wire.OnlyValue(row)
+	if e := r.execution; ok && e != nil && !s.hideRows {
+		e.outcome.Value, e.outcome.HasValue = wire.Integer(value, e.binary)
+	} else if ok && r.probe != nil {
+		r.probe.value = string(value)
+	}
+}
+
+func (s *session) onComplete(r *request, body []byte) {
+	if s.copyingIn {
+		s.copyingIn = false
+		s.copiedIn()
+	}
+	tag, _, _ := wire.String(body)
+	hidden := r.hidesResult()
+	if s.aborted && (string(tag) == "BEGIN" || string(tag) == "START TRANSACTION") {
+		s.transactionEnded(false)
+	}
+	if e := r.execution; e != nil {
+		if e.results++; !hidden {
+			s.charge(r)
+			e.outcome.Tag = string(tag)
+			if r.kind == wire.Query {
+				s.report(e, Completed)
+				e.outcome = Outcome{Index: e.outcome.Index + 1}
+			} else {
+				s.finish(e, Completed)
+			}
+		}
+	}
+	if s.rows = 0; r.kind == wire.Execute {
+		s.worked = true
+		s.queue.pop()
+	}
+	s.aborted = string(tag) == "ROLLBACK"
+	switch string(tag) {
+	case "COMMIT":
+		s.transactionEnded(true)
+	case "DEALLOCATE ALL", "DISCARD ALL":
+		s.deallocatedAll()
+	}
+}
+
+func (s *session) onError(r *request, body []byte, whole bool) (pass bool) {
+	code := wire.Field(body, wire.FieldCode)
+	var instead wire.Frames
+	switch {
+	case r.probe != nil && string(wire.Field(body, wire.FieldSeverity)) == "ERROR":
+		r.probe.failed = true
+		if s.txStatus != wire.TxIdle && whole {
+			s.probeError = bytes.Clone(body)
+		}
+		instead = wire.Frames{}
+	case s.probeError != nil && string(code) == "25P02":
+		// The client would not know why its transaction is aborted.
+		instead, code = instead.Raw(wire.ErrorResponse, s.probeError), wire.Field(s.probeError, wire.FieldCode)
+		s.probeError = nil
+	case r.edit != nil && whole:
+		instead = s.undo(r.edit, wire.ErrorResponse, body)
+	}
+	if e := s.failedExecution(); e != nil {
+		e.execution.outcome.SQLState = string(code)
+		s.charge(e)
+		s.finish(e.execution, Failed)
+	}
+	s.rows, s.worked, s.copyingIn, s.aborted = 0, false, false, true
+	if !s.queue.empty() && !answers(wire.ReadyForQuery, r.kind) {
+		s.skipToSync()
+	}
+	s.sendNotices()
+	s.replies.Insert(instead)
+	return instead == nil
+}
+
+// failedExecution finds the request whose execution an error belongs to: the head
+// of the queue, or the Bind for which the head was only preparing.
+func (s *session) failedExecution() *request {
+	waiting := s.queue.waiting()
+	for i := range waiting {
+		r := &waiting[i]
+		if r.execution != nil {
+			return r
+		}
+		if !r.hidden && (r.kind != wire.Parse || r.statement == nil) && r.kind != wire.Describe || r.kind == wire.Sync {
+			break
+		}
+	}
+	return nil
+}
+
+func (s *session) onReady(body []byte) (pass bool) {
+	r := *s.queue.head()
+	if !answers(wire.ReadyForQuery, r.kind) || len(body) != 1 {
+		s.strayReply(wire.ReadyForQuery)
+		return true
+	}
+	s.queue.pop()
+	s.txStatus, s.worked = body[0], false
+	if r.probe != nil {
+		s.aborted = s.txStatus == wire.TxFailed
+		close(r.probe.answered)
+		return false
+	}
+	s.probeError = nil
+	s.closePortal(r.replaces)
+	if !s.queue.empty() {
+		s.readyAt = time.Now()
+	}
+	if !s.loggedIn {
+		s.beginWork()
+	} else if s.txStatus == wire.TxIdle {
+		s.transactionEnded(!s.aborted)
+	}
+	if s.idle() && s.draining.Err() != nil {
+		s.interrupt()
+	}
+	return true
+}
+
+func (s *session) transactionEnded(committed bool) {
+	s.aborted = false
+	for _, e := range s.portals {
+		if e.bound {
+			s.closePortal(e)
+		}
+	}
+	if s.advisor != nil {
+		s.consult(func() { s.advisor.TransactionEnded(committed) })
+	}
+}

@@ -1,0 +1,232 @@
+package proxy
+
+import (
+	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+)
+
+// pumpRequests relays the client's messages until it cannot.
+func (s *session) pumpRequests() error {
+	for {
+		kind, size, err := s.requests.Next()
+		if err != nil {
+			return err
+		}
+		pass := true
+		switch kind {
+		case wire.Query, wire.Parse, wire.Bind, wire.Describe, wire.Execute, wire.Close,
+			wire.Sync, wire.FunctionCall, wire.CopyDone, wire.CopyFail:
+			if pass, err = s.inspectRequest(kind, size); err != nil {
+				return err
+			}
+		}
+		if err := forward(s.requests, pass); err != nil {
+			return err
+		}
+	}
+}
+
+func forward(r *wire.Relay, pass bool) error {
+	if pass {
+		return r.Pass()
+	}
+	return r.Drop()
+}
+
+// inspectRequest notes a message, and reports whether it goes to the server as it is.
+func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
+	limit := prefixInspected
+	if size > limit && size <= maxInspected && (kind == wire.Query || kind == wire.Parse || kind == wire.Bind) {
+		limit = size
+	}
+	body, err := s.requests.Peek(limit)
+	if err != nil {
+		return false, err
+	}
+	whole := len(body) == size
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closing != nil {
+		return false, errClosing
+	}
+	if s.untracked {
+		return true, nil
+	}
+	if kind == wire.CopyFail {
+		kind = wire.CopyDone
+	}
+	s.watchCopy(kind)
+	if s.restoreAfter != nil && !s.continuesSteered(kind, body) {
+		s.restoreSettings()
+	}
+	switch kind {
+	case wire.Query:
+		return s.onQuery(body, whole), nil
+	case wire.Parse:
+		return s.onParse(body, whole), nil
+	case wire.Bind:
+		return s.onBind(body, whole), nil
+	case wire.Describe, wire.Close:
+		s.onObject(kind, body)
+	case wire.Execute:
+		r := request{kind: kind}
+		if name, _, ok := wire.String(body); ok {
+			if r.execution = s.portalNamed(name); r.execution != nil {
+				r.edit = r.execution.edit
+			}
+		}
+		s.expect(r)
+	default:
+		s.expect(request{kind: kind})
+	}
+	return true, nil
+}
+
+func (s *session) wants(sql []byte) (wanted bool) {
+	if s.advisor != nil && !s.muted {
+		s.consult(func() { wanted = s.advisor.Wants(sql) })
+	}
+	return wanted
+}
+
+// ask is consult for the calls from which the advisor may probe.
+func (s *session) ask(call func()) {
+	s.advising = true
+	s.consult(call)
+	s.advising = false
+}
+
+func (s *session) onQuery(body []byte, whole bool) (pass bool) {
+	// A simple query does away with the unnamed statement and portal.
+	s.dropStatement(s.statementNamed(nil))
+	r := request{kind: wire.Query, replaces: s.dropPortal(s.portalNamed(nil))}
+	text, rest, ok := wire.String(body)
+	if !whole || !ok || len(rest) > 0 || !s.wants(text) {
+		s.expect(r)
+		return true
+	}
+	sql := string(text)
+	var advice Advice
+	s.ask(func() { advice = s.advisor.Query(sql) })
+	advice = s.checked(advice)
+	r.execution = &execution{done: advice.Done}
+	if sql, r.edit = editQuery(sql, advice); r.edit != nil {
+		r.execution.wrapped = advice.Steering != nil && len(advice.Steering.Settings) > 0
+		s.requests.Insert(wire.Frames{}.Query(sql))
+	}
+	s.expect(r)
+	return r.edit == nil
+}
+
+func (s *session) onParse(body []byte, whole bool) (pass bool) {
+	r := request{kind: wire.Parse}
+	defer func() { s.expect(r) }()
+	name, rest, _ := wire.String(body)
+	if rest == nil {
+		name = body // too long to see the end of, but only its start counts
+	}
+	s.dropStatement(s.statementNamed(name))
+	text, rest, ok := wire.String(rest)
+	if !whole || !ok || !s.wants(text) {
+		return true
+	}
+	types, ok := wire.Types(rest)
+	if !ok {
+		return true
+	}
+	sql := string(text)
+	st := &statement{name: string(name), types: types, size: len(body) + statementOverhead}
+	if s.ask(func() { st.advise = s.advisor.Prepare(st.name, sql) }); st.advise == nil {
+		return true
+	}
+	r.statement = st
+	if arguments := s.argumentsAhead(st.name); arguments != nil {
+		s.earlyAdvice = s.adviseBind(st, arguments, true)
+	}
+	st.batch = s.batch // a probe may have used up the last one
+	s.keepStatement(st)
+	if a := s.earlyAdvice; a != nil && a.Steering == nil && a.Comment != "" {
+		sql, r.edit = editQuery(sql, *a)
+		s.requests.Insert(wire.Frames{}.Parse(st.name, sql, types))
+	}
+	return r.edit == nil
+}
+
+// argumentsAhead returns those of a Bind of the statement, if one has arrived right behind its Parse.
+func (s *session) argumentsAhead(statement string) []byte {
+	for kind, body := range s.requests.Ahead() {
+		if kind == wire.Describe {
+			continue
+		}
+		_, rest, _ := wire.String(body)
+		if name, arguments, ok := wire.String(rest); ok && kind == wire.Bind && string(name) == statement {
+			return arguments
+		}
+		break
+	}
+	return nil
+}
+
+// adviseBind returns nil if the Bind is malformed.
+func (s *session) adviseBind(st *statement, arguments []byte, withParse bool) *Advice {
+	b := Binding{CanComment: withParse, CanSteer: withParse || st.confirmed || st.batch == s.batch}
+	b.CanSteer = b.CanSteer && !(s.txStatus == wire.TxFailed && s.queue.empty())
+	b.Params = make([]Param, 0, len(st.types))
+	_, ok := wire.Arguments(arguments, func(value []byte, binary bool) {
+		p := Param{Value: value, Binary: binary}
+		if i := len(b.Params); i < len(st.types) {
+			p.OID = st.types[i]
+		}
+		b.Params = append(b.Params, p)
+	})
+	if !ok {
+		return nil
+	}
+	var advice Advice
+	s.ask(func() { advice = st.advise(b) })
+	if advice = s.checked(advice); !b.CanSteer {
+		advice.Steering = nil
+	}
+	return &advice
+}
+
+func (s *session) onBind(body []byte, whole bool) (pass bool) {
+	advice := s.earlyAdvice
+	s.earlyAdvice = nil
+	portal, rest, _ := wire.String(body)
+	name, arguments, ok := wire.String(rest)
+	r := request{kind: wire.Bind, replaces: s.dropPortal(s.portalNamed(portal))}
+	st := s.statementNamed(name)
+	if advice == nil && st != nil && ok && whole && !s.muted {
+		advice = s.adviseBind(st, arguments, false)
+	}
+	if advice == nil {
+		s.expect(r)
+		return true
+	}
+	r.execution = &execution{done: advice.Done, portal: string(portal)}
+	r.execution.binary, _ = wire.Arguments(arguments, func([]byte, bool) {})
+	s.keepPortal(r.execution)
+	if advice.Steering == nil || st == nil {
+		s.expect(r)
+		return true
+	}
+	s.bindSteered(r, st, arguments, *advice)
+	return false
+}
+
+// onObject notes a Describe or a Close.
+func (s *session) onObject(kind byte, body []byte) {
+	r := request{kind: kind}
+	if len(body) >= 2 {
+		switch object, name := body[0], body[1:len(body)-1]; {
+		case object == wire.Statement && kind == wire.Describe:
+			r.statement = s.statementNamed(name)
+		case object == wire.Statement:
+			s.dropStatement(s.statementNamed(name))
+		case kind == wire.Close:
+			r.replaces = s.dropPortal(s.portalNamed(name))
+		}
+	}
+	s.expect(r)
+}

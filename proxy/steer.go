@@ -1,0 +1,99 @@
+package proxy
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+)
+
+// hiddenName is that of the proxy's own statement and portal. Each is closed after
+// use, and also before, in case an error made the server skip the last Close.
+const hiddenName = "pgsumrdf_hidden"
+
+var plainWord = regexp.MustCompile(`^[\w.-]+$`)
+
+// checked returns advice without the parts that could not be sent safely.
+func (s *session) checked(a Advice) Advice {
+	unsafeSetting := func(c Setting) bool { return !plainWord.MatchString(c.Name) || !plainWord.MatchString(c.Value) }
+	if st := a.Steering; strings.Contains(a.Comment, "\x00") ||
+		st != nil && (strings.Contains(st.SQL, "\x00") || slices.ContainsFunc(st.Settings, unsafeSetting)) {
+		s.config.Logger.Error("ignored advice with a NUL byte or a malformed setting")
+		return Advice{Done: a.Done}
+	}
+	return a
+}
+
+// settingQueries returns a query that applies settings and one that puts them back.
+// The old values wait on the server, in placeholders, so that neither needs a round
+// trip. All is local to the transaction, so an error in between also undoes it.
+func settingQueries(settings []Setting) (apply, restore string) {
+	const assign = "pg_catalog.set_config('%s', %s, true)"
+	var applies, restores []string
+	for i, c := range settings {
+		saved := fmt.Sprint("pgsumrdf.saved_", i)
+		applies = append(applies,
+			fmt.Sprintf(assign, saved, "pg_catalog.current_setting('"+c.Name+"')"),
+			fmt.Sprintf(assign, c.Name, "'"+c.Value+"'"))
+		restores = append(restores, fmt.Sprintf(assign, c.Name, "pg_catalog.current_setting('"+saved+"')"))
+	}
+	return "SELECT " + strings.Join(applies, ", "), "SELECT " + strings.Join(restores, ", ")
+}
+
+// bindSteered binds the portal of r to a copy of the client's statement.
+func (s *session) bindSteered(r request, st *statement, arguments []byte, advice Advice) {
+	e := r.execution
+	e.edit = &edit{steering: advice.Steering, statement: st.name}
+	r.edit = e.edit
+
+	// This fails just as the Bind would if the client's statement is gone, or if its columns have changed.
+	s.hide(request{kind: wire.Describe}, wire.Frames{}.Describe(wire.Statement, st.name))
+	if settings := advice.Steering.Settings; len(settings) > 0 {
+		apply, restore := settingQueries(settings)
+		s.runHidden(apply, nil)
+		s.restoreAfter, s.restoreSetting = e, restore
+	}
+	s.closeHidden(wire.Statement, nil)
+	sql := advice.Steering.SQL + commentSuffix(advice.Steering.SQL, advice.Comment)
+	s.hide(request{kind: wire.Parse, edit: e.edit, execution: e}, wire.Frames{}.Parse(hiddenName, sql, st.types))
+	s.requests.Insert(wire.Frames{}.Bind(e.portal, hiddenName, arguments))
+	s.expect(r)
+	// The portal keeps its plan.
+	s.closeHidden(wire.Statement, nil)
+}
+
+// continuesSteered reports whether a message still needs the steered settings.
+// They outlast the Bind because EXPLAIN is planned only when it is executed.
+func (s *session) continuesSteered(kind byte, body []byte) bool {
+	portal := s.restoreAfter.portal
+	name, _, _ := wire.String(body)
+	return kind == wire.Execute && string(name) == portal || kind == wire.Describe && string(name) == string(wire.Portal)+portal
+}
+
+func (s *session) restoreSettings() {
+	s.runHidden(s.restoreSetting, nil)
+	s.restoreAfter, s.restoreSetting = nil, ""
+}
+
+// runHidden runs a query without touching the client's unnamed statement or portal.
+func (s *session) runHidden(sql string, p *probe) {
+	s.closeHidden(wire.Statement, p)
+	s.closeHidden(wire.Portal, p)
+	s.hide(request{kind: wire.Parse, probe: p}, wire.Frames{}.Parse(hiddenName, sql, nil))
+	s.hide(request{kind: wire.Bind, probe: p}, wire.Frames{}.Bind(hiddenName, hiddenName, nil))
+	s.hide(request{kind: wire.Execute, probe: p}, wire.Frames{}.Execute(hiddenName))
+	s.closeHidden(wire.Portal, p)
+	s.closeHidden(wire.Statement, p)
+}
+
+func (s *session) closeHidden(object byte, p *probe) {
+	s.hide(request{kind: wire.Close, probe: p}, wire.Frames{}.Close(object, hiddenName))
+}
+
+func (s *session) hide(r request, message wire.Frames) {
+	r.hidden = true
+	s.requests.Insert(message)
+	s.expect(r)
+}
