@@ -22,15 +22,19 @@ func (m Mode) Valid() bool { return slices.Contains([]Mode{Observe, Comment, Hin
 
 // Config is a checked config file, with defaults filled in and paths resolved.
 type Config struct {
-	Listen    string    `toml:"listen"`
-	Upstream  string    `toml:"upstream"`
-	Mode      Mode      `toml:"mode"`
-	Log       Log       `toml:"log"`
-	Estimate  Estimate  `toml:"estimate"`
-	Sample    Sample    `toml:"sample"`
-	Freshness Freshness `toml:"freshness"`
-	HTTP      HTTP      `toml:"http"`
-	Graphs    []Graph   `toml:"graph"`
+	Listen            string    `toml:"listen"`
+	Upstream          string    `toml:"upstream"`
+	Mode              Mode      `toml:"mode"`
+	SocketDir         string    `toml:"socket_dir"`
+	AllowNoCredential bool      `toml:"allow_no_credential"`
+	TLS               TLS       `toml:"tls"`
+	Limits            Limits    `toml:"limits"`
+	Log               Log       `toml:"log"`
+	Estimate          Estimate  `toml:"estimate"`
+	Sample            Sample    `toml:"sample"`
+	Freshness         Freshness `toml:"freshness"`
+	HTTP              HTTP      `toml:"http"`
+	Graphs            []Graph   `toml:"graph"`
 
 	source *source
 }
@@ -48,6 +52,7 @@ func Default() *Config {
 	return &Config{
 		Listen:    "127.0.0.1:6543",
 		Mode:      Comment,
+		Limits:    defaultLimits(),
 		Estimate:  defaultEstimate(),
 		Sample:    Sample{Fraction: 1, PerSecond: 1},
 		Freshness: defaultFreshness(),
@@ -63,6 +68,9 @@ func (c *Config) check() error {
 		return c.Errorf("mode", "mode = %q is not one of observe, comment, hint and rewrite", c.Mode)
 	}
 	c.Log.Path = c.resolve(c.Log.Path)
+	if err := c.checkWire(); err != nil {
+		return err
+	}
 	if err := c.checkServe(); err != nil {
 		return err
 	}
