@@ -25,13 +25,12 @@ const (
 // Log writes records in the background. When the output is slow or fails it
 // drops and counts them, so that no query ever waits for it.
 type Log struct {
-	format Format
 	logger *slog.Logger
 
 	mu      sync.Mutex
 	queue   []*Record
-	waiting int            // bytes in queue and in the batch being written
-	next    io.WriteCloser // replaces the output before the next batch
+	waiting int     // bytes in queue and in the batch being written
+	next    *output // replaces the output before the next batch
 	closed  bool
 
 	wake    chan struct{}
@@ -41,8 +40,8 @@ type Log struct {
 
 // NewLog starts a log that owns out. It tells logger when it loses records.
 func NewLog(out io.WriteCloser, format Format, logger *slog.Logger) *Log {
-	l := &Log{format: format, logger: logger, wake: make(chan struct{}, 1), done: make(chan struct{})}
-	go l.run(out)
+	l := &Log{logger: logger, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	go l.run(&output{WriteCloser: out, format: format})
 	return l
 }
 
@@ -62,11 +61,11 @@ func (l *Log) Write(r *Record) {
 }
 
 // Redirect sends later records to out, and closes the previous output.
-func (l *Log) Redirect(out io.WriteCloser) {
+func (l *Log) Redirect(out io.WriteCloser, format Format) {
 	l.mu.Lock()
-	unused := out
+	unused := &output{WriteCloser: out, format: format}
 	if !l.closed {
-		unused, l.next = l.next, out
+		unused, l.next = l.next, unused
 		l.signal()
 	}
 	l.mu.Unlock()
@@ -99,9 +98,8 @@ func (l *Log) signal() {
 	}
 }
 
-func (l *Log) run(first io.WriteCloser) {
+func (l *Log) run(out *output) {
 	defer close(l.done)
-	out := output{WriteCloser: first}
 	var batch []*Record
 	var reported int64
 	var reportedAt time.Time
@@ -116,9 +114,9 @@ func (l *Log) run(first io.WriteCloser) {
 
 		if next != nil {
 			l.close(out)
-			out = output{WriteCloser: next}
+			out = next
 		}
-		l.writeBatch(&out, batch)
+		l.writeBatch(out, batch)
 		clear(batch)
 
 		l.mu.Lock()
@@ -136,7 +134,7 @@ func (l *Log) run(first io.WriteCloser) {
 	l.close(out)
 }
 
-func (l *Log) close(out output) {
+func (l *Log) close(out *output) {
 	if err := out.Close(); err != nil {
 		l.logger.Warn("closing the log: " + err.Error())
 	}
@@ -144,7 +142,7 @@ func (l *Log) close(out output) {
 
 func (l *Log) writeBatch(out *output, batch []*Record) {
 	for i, r := range batch {
-		if err := l.format(&out.buffer, r); err != nil {
+		if err := out.format(&out.buffer, r); err != nil {
 			out.err = err
 			l.dropped.Add(1)
 		}
@@ -157,6 +155,7 @@ func (l *Log) writeBatch(out *output, batch []*Record) {
 // output keeps a failed write from spoiling the lines after it.
 type output struct {
 	io.WriteCloser
+	format Format
 	buffer bytes.Buffer
 	torn   bool  // the last line has no end
 	err    error // the latest failure

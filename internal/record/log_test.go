@@ -92,7 +92,7 @@ func TestRedirectAfterACrash(t *testing.T) {
 		t.Fatal(err)
 	}
 	l := NewLog(Unowned(io.Discard), sqlOnly, quiet)
-	l.Redirect(file)
+	l.Redirect(file, sqlOnly)
 	l.Write(&Record{SQL: "next"})
 	closeLog(t, l)
 	if got, _ := os.ReadFile(path); string(got) != "torn\nnext\n" {
