@@ -59,6 +59,7 @@ func rootCommand() *cobra.Command {
 		summarizeCommand(),
 		benchCommand(),
 		// One command a line.
+		serveCommand(),
 		estimateCommand(),
 		reportCommand(),
 	)

@@ -29,7 +29,7 @@ type Advisor struct {
 // New returns an advisor that knows no graph yet. It calls write with each
 // finished record, from any goroutine; write must not block.
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
-	a := &Advisor{background: startBackground(c.Upstream, write, logger), logger: logger}
+	a := &Advisor{background: startBackground(write, logger), logger: logger}
 	a.Use(c, nil)
 	return a
 }

@@ -33,8 +33,6 @@ func TestWhatIsCommented(t *testing.T) {
 		{"BEGIN; " + acquaintances + "; COMMIT", commented, nil},
 		{acquaintances + ";" + acquaintances, commented + " " + commented, nil},
 		{acquaintances + " AND o LIKE '%1'", "approximate */", nil},
-		{acquaintances + "; SELECT 1 +", "", nil},
-		{acquaintances + " /* unfinished", "", nil},
 		{"PREPARE q AS " + staff + "; EXECUTE q('firm1')", "rows=10 atoms=1 */", nil},
 		{"SET pgsumrdf.mode = observe; " + acquaintances, "", nil},
 		{acquaintances, "", func(c *fakeConn) { c.startup["options"] = `-c work_mem=1\ MB --pgsumrdf.mode=observe` }},

@@ -83,7 +83,7 @@ type background struct {
 	stdDevJobs, sampleJobs chan func(context.Context)
 	stdDevTime             *rate.Limiter
 	samples                atomic.Pointer[rate.Limiter]
-	explainer              *sample.Explainer
+	explainer              sample.Explainer
 	warnings               rate.Sometimes
 
 	held      chan heldRecord
@@ -99,13 +99,12 @@ type heldRecord struct {
 	postgres *future[*float64]
 }
 
-func startBackground(upstream string, write func(*record.Record), logger *slog.Logger) *background {
+func startBackground(write func(*record.Record), logger *slog.Logger) *background {
 	b := &background{
 		write: write, logger: logger,
 		stdDevJobs: make(chan func(context.Context), maxJobs),
 		sampleJobs: make(chan func(context.Context), maxJobs),
 		stdDevTime: rate.NewLimiter(stdDevPerSecond, stdDevBurst),
-		explainer:  sample.NewExplainer(upstream),
 		warnings:   rate.Sometimes{Interval: time.Minute},
 		held:       make(chan heldRecord, maxHeld),
 		drained:    make(chan struct{}),
@@ -170,7 +169,7 @@ func (b *background) finish(r *record.Record, e *estimate, c *config.Config) {
 	if e != nil {
 		h.spread = b.spreadOf(e, c.Estimate.StdDevBudget.Duration)
 		if r.SQLState == "" {
-			h.postgres = b.sampleOf(e, c.Sample.Fraction)
+			h.postgres = b.sampleOf(e, c)
 		}
 	}
 	if b.heldBytes.Load() == 0 && h.spread.ready() && h.postgres.ready() {
@@ -216,8 +215,8 @@ func (b *background) spreadOf(e *estimate, budget time.Duration) *future[estimat
 	return f
 }
 
-func (b *background) sampleOf(e *estimate, fraction float64) *future[*float64] {
-	if rand.Float64() >= fraction {
+func (b *background) sampleOf(e *estimate, c *config.Config) *future[*float64] {
+	if rand.Float64() >= c.Sample.Fraction {
 		return nil
 	}
 	if f := e.postgres.Load(); f != nil && time.Since(f.asked) < sampleLife {
@@ -229,7 +228,7 @@ func (b *background) sampleOf(e *estimate, fraction float64) *future[*float64] {
 	f := ask(b.sampleJobs, func(ctx context.Context) *float64 {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		rows, err := b.explainer.Rows(ctx, e.graph.Schema, e.bound.Branches)
+		rows, err := b.explainer.Rows(ctx, c.Upstream, e.graph.Schema, e.bound.Branches)
 		if err != nil {
 			b.warn("cannot fetch PostgreSQL's estimate", err)
 			return nil

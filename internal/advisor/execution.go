@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/record"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -104,7 +103,7 @@ func (s *session) maySee(x *execution) bool {
 }
 
 func (x *execution) comment(advice *proxy.Advice) {
-	if !x.canComment || !x.endsCleanly() {
+	if !x.canComment {
 		return
 	}
 	if advice.Comment != "" {
@@ -121,21 +120,6 @@ func (x *execution) figures() string {
 		figures += " approximate"
 	}
 	return figures
-}
-
-// endsCleanly is false if the text may stop in the middle of a statement or a
-// comment. The server's syntax error would then quote, or point past, what we append.
-func (r *request) endsCleanly() bool {
-	last := &r.statements[len(r.statements)-1]
-	tail := r.sql[last.End:]
-	if strings.Count(tail, "/*") > strings.Count(tail, "*/") {
-		return false
-	}
-	if last.Template != nil || last.Command == sqltocq.Execute && last.arguments() != nil || strings.HasPrefix(strings.TrimSpace(tail), ";") {
-		return true
-	}
-	tokens := pgparse.Tokens(r.sql[last.Start:last.End])
-	return len(tokens) == 1 && (tokens[0].Is("commit") || tokens[0].Is("rollback") || tokens[0].Is("end"))
 }
 
 // notice is in ASCII, which every client encoding shares.

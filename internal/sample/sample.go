@@ -16,20 +16,20 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// Explainer holds one side connection per database. It is for one goroutine.
+// Explainer holds one side connection per database. The zero value is
+// ready for use by one goroutine.
 type Explainer struct {
 	upstream string
 	conns    map[string]*pgx.Conn
 }
 
-// NewExplainer returns an explainer, which connects when it is first used.
-func NewExplainer(upstream string) *Explainer {
-	return &Explainer{upstream, map[string]*pgx.Conn{}}
-}
-
 // Rows returns the planner's figure for a query. The SQL is made from the
 // catalog's names alone, so nothing that a client wrote runs under our role.
-func (e *Explainer) Rows(ctx context.Context, g *sqltocq.Graph, branches []sqltocq.Branch) (float64, error) {
+func (e *Explainer) Rows(ctx context.Context, upstream string, g *sqltocq.Graph, branches []sqltocq.Branch) (float64, error) {
+	if e.conns == nil || upstream != e.upstream {
+		e.Close()
+		e.upstream, e.conns = upstream, map[string]*pgx.Conn{}
+	}
 	sql, args := cqsql.Select(g, branches)
 	values := make([][]byte, len(args))
 	for i, arg := range args {
