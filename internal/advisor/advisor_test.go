@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgtype"
 
@@ -168,4 +170,28 @@ func TestScript(t *testing.T) {
 	if want := []string{none, "140±0", "a prepared statement is estimated at each EXECUTE", "10±0", none, none}; !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
+}
+
+func TestCursorsLeaveOneRecordEach(t *testing.T) {
+	g := testGraph(t, 70, 0)
+	synctest.Test(t, func(t *testing.T) {
+		var log recorder
+		a := newAdvisor(testConfig(), g, log.write)
+		s := a.Open(newFakeConn())
+		run := func(sql string, rows int64) {
+			s.Query(sql).Done(proxy.Outcome{Status: proxy.Completed, Rows: rows})
+			s.TransactionEnded(true)
+		}
+		run("DECLARE slow CURSOR WITH HOLD FOR "+acquaintances, 0)
+		run("FETCH 100 FROM slow", 100)
+		run("DECLARE unread CURSOR WITH HOLD FOR "+acquaintances, 0)
+		time.Sleep(time.Minute)
+		run("FETCH 100 FROM slow", 40)
+		run("FETCH ALL FROM unread", 140)
+		s.Close()
+		a.Close()
+		if r := log.records; len(r) != 2 || !strings.Contains(r[0].SQL, "unread") || r[0].Actual != nil || *r[1].Actual != 140 {
+			t.Errorf("got %+v", r)
+		}
+	})
 }

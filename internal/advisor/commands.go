@@ -4,17 +4,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// What a session may make us remember. Past these, EXECUTE goes unrecorded and
-// a cursor is recorded without its rows.
-const (
-	maxPreparedBytes = 4 << 20
-	maxCursors       = 64
-)
+// maxPreparedBytes bounds the text that a session makes us keep. Past it, EXECUTE goes unrecorded.
+const maxPreparedBytes = 4 << 20
 
 // anticipate assumes that a command will succeed, because the statements that
 // follow it in a string or a pipeline are seen before the server answers.
@@ -98,75 +93,4 @@ func (p *preparedStatements) find(name string, w *world, in *scope) *statement {
 		return &w.translate(t, in)[0]
 	}
 	return nil
-}
-
-// cursor adds up the replies to FETCH, so that it leaves one record, as a query does.
-type cursor struct {
-	*execution
-	total proxy.Outcome
-	// hold is set by WITH HOLD, and held once its transaction has committed.
-	hold, held bool
-}
-
-func (s *session) declared(x *execution, o proxy.Outcome) {
-	name := x.statement.Name
-	if s.closeCursor(name); len(s.cursors) >= maxCursors {
-		return
-	}
-	if s.cursors == nil {
-		s.cursors = map[string]*cursor{}
-	}
-	x.cursor = true
-	s.cursors[name] = &cursor{
-		execution: x, hold: withHold(x.sql[x.statement.Start:x.statement.End]),
-		total: proxy.Outcome{Status: proxy.Suspended, Duration: o.Duration},
-	}
-}
-
-func withHold(declare string) bool {
-	lexer := pgparse.NewLexer(declare)
-	for t := lexer.Next(); t.Kind != pgparse.EOF && !t.Is("for"); t = lexer.Next() {
-		if t.Is("with") {
-			return true
-		}
-	}
-	return false
-}
-
-func (s *session) fetched(st *statement, o proxy.Outcome) {
-	c := s.cursors[st.Name]
-	if c == nil {
-		return
-	}
-	c.total.Duration += o.Duration
-	c.total.SQLState = o.SQLState
-	if c.total.Rows += o.Rows; o.Rows > 0 {
-		c.total.Value, c.total.HasValue = o.Value, o.HasValue && c.total.Rows == 1
-	}
-	switch {
-	case o.Status != proxy.Completed, st.Command == sqltocq.Move: // the rows can no longer be counted
-		s.closeCursor(st.Name)
-	case st.Count < 0 || o.Rows < st.Count:
-		c.total.Status, c.total.Tag = proxy.Completed, o.Tag
-		s.closeCursor(st.Name)
-	}
-}
-
-// closeCursor writes a cursor's record; "" stands for all of them.
-func (s *session) closeCursor(name string) {
-	for other, c := range s.cursors {
-		if name == "" || name == other {
-			delete(s.cursors, other)
-			c.observe(c.total)
-			s.finish(c.execution)
-		}
-	}
-}
-
-func (s *session) endCursors(committed bool) {
-	for name, c := range s.cursors {
-		if c.held = c.held || c.hold && committed; !c.held {
-			s.closeCursor(name)
-		}
-	}
 }

@@ -145,6 +145,9 @@ func (s *session) done(r *request, o proxy.Outcome) {
 		return
 	}
 	st, x := &r.statements[o.Index], r.executions[o.Index]
+	if x != nil {
+		s.closeUnreadCursors()
+	}
 	if s.follow(r, st, x, o); x != nil && !x.cursor {
 		x.observe(o)
 		s.finish(x)
