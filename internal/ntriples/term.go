@@ -29,7 +29,7 @@ func (r *Reader) blankNode() ([]byte, error) {
 		n--
 	}
 	if n == 2 {
-		return nil, errors.New("a blank node needs a label after _:")
+		return nil, errors.New("a blank node needs a label, as in _:b1")
 	}
 	return r.take(n), nil
 }
