@@ -52,6 +52,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		demoCommand(),
 		initCommand(),
 		checkCommand(),
 		inspectCommand(),
