@@ -30,7 +30,7 @@ func (t *Template) Bind(params []Param) Bound {
 	if len(b.notes) > 0 || !knownLimit || !knownOffset || t.needsAll && (limit == 0 || offset > 0) {
 		bound.Result = Incomparable
 	}
-	bound.Approximate = b.notes
+	bound.Approximate, bound.UncertainJoin = b.notes, slices.ContainsFunc(b.notes, bearsOnJoin)
 	return bound
 }
 

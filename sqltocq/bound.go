@@ -33,7 +33,10 @@ type Bound struct {
 	Branches []Branch
 	// Approximate names what was guessed or left out. Do not modify it.
 	Approximate []string
-	Result      Result
+	// UncertainJoin is set if that includes more than grouping, DISTINCT and
+	// inequalities, so that the join itself may have a very different size.
+	UncertainJoin bool
+	Result        Result
 	// Limit is the most rows that are wanted of the join, or -1 for all. EXISTS wants one.
 	Limit int64
 	// Offset counts the rows that are skipped first.

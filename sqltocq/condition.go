@@ -8,24 +8,10 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
 )
 
-func conjunctsOf(n *pg.Node) []*pg.Node {
-	if n == nil {
-		return nil
-	}
-	if n.GetBoolExpr().GetBoolop() != pg.BoolExprType_AND_EXPR {
-		return []*pg.Node{n}
-	}
-	var all []*pg.Node
-	for _, arg := range n.GetBoolExpr().GetArgs() {
-		all = append(all, conjunctsOf(arg)...)
-	}
-	return all
-}
-
 // conditions adds a WHERE or ON clause to b.
 func (t *translation) conditions(n *pg.Node, s *scope, b *block) {
 	// Comparisons go first: the outer joins that they make inner are then open to the rest.
-	conjuncts := conjunctsOf(n)
+	conjuncts := pgparse.Conjuncts(n)
 	for _, comparisons := range []bool{true, false} {
 		for _, c := range conjuncts {
 			if (c.GetAExpr() != nil) == comparisons {

@@ -42,7 +42,7 @@ func parseFilter(table *Table) []filterTerm {
 	}
 	s := &scope{from: fromItem{row, []rangeRow{{table.Schema, table.Name, row}}}}
 	var terms []filterTerm
-	for _, n := range conjunctsOf(stmt.GetSelectStmt().GetWhereClause()) {
+	for _, n := range pgparse.Conjuncts(stmt.GetSelectStmt().GetWhereClause()) {
 		term, _ := s.filterTermOf(n, false)
 		terms = append(terms, term)
 	}

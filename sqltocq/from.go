@@ -249,7 +249,7 @@ func (t *translation) decodingJoin(j *pg.JoinExpr, s *scope, left fromItem) (fro
 	}
 	probe := t.newSlot()
 	on := s.inner(left.beside(withID(operand{slot: probe})))
-	conjuncts := conjunctsOf(j.GetQuals())
+	conjuncts := pgparse.Conjuncts(j.GetQuals())
 	for _, c := range conjuncts {
 		x := c.GetAExpr()
 		if x.GetKind() != pg.A_Expr_Kind_AEXPR_OP || pgparse.BuiltinName(x.GetName()) != "=" {

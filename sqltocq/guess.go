@@ -17,6 +17,13 @@ const (
 	otherSelectivity    = 0.5
 )
 
+const inequality = "an inequality"
+
+// bearsOnJoin reports whether what a note names may change the join's rows by much.
+func bearsOnJoin(note string) bool {
+	return note != groupNote && note != aggregateNote && note != distinctNote && !strings.HasPrefix(note, inequality)
+}
+
 func (f *facts) guess(what string, selectivity float64) {
 	f.note(what + " was guessed")
 	f.guesses = append(f.guesses, selectivity)
@@ -41,6 +48,7 @@ func (t *translation) guess(n *pg.Node, negated bool, s *scope, b *block) {
 	})
 	what, selectivity := describe(n, s)
 	if negated {
+		what = "the negation of " + what
 		selectivity = max(1-selectivity, equalitySelectivity)
 	}
 	if ref != nil {
@@ -71,7 +79,7 @@ func describe(n *pg.Node, s *scope) (what string, selectivity float64) {
 	case n.GetBoolExpr() != nil:
 		return "an OR", otherSelectivity
 	case x.GetKind() == pg.A_Expr_Kind_AEXPR_DISTINCT, operator == "<>":
-		return "an inequality", 1 - equalitySelectivity
+		return inequality, 1 - equalitySelectivity
 	case x.GetKind() == pg.A_Expr_Kind_AEXPR_OP && operator == "=":
 		return "an equality", joinSelectivity(s.operand(x.GetLexpr()), s.operand(x.GetRexpr()))
 	case operator == "=":

@@ -2,7 +2,6 @@ package sqltocq
 
 import (
 	"slices"
-	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
 
@@ -22,6 +21,13 @@ type queryResult struct {
 	aggregates bool
 	counts     bool // its one value is the size of its join
 }
+
+// These notes are about what happens to the rows after the join.
+const (
+	groupNote     = "GROUP BY or HAVING was left out"
+	aggregateNote = "an aggregate was left out"
+	distinctNote  = "DISTINCT was left out"
+)
 
 // query adds the join of q to b.
 func (t *translation) query(q *pg.SelectStmt, s *scope, b *block, r role) queryResult {
@@ -54,13 +60,13 @@ func (t *translation) query(q *pg.SelectStmt, s *scope, b *block, r role) queryR
 	switch {
 	case len(q.GetGroupClause()) > 0 && r.asSet && q.GetHavingClause() == nil && !calls.aggregate:
 	case len(q.GetGroupClause()) > 0 || q.GetHavingClause() != nil:
-		b.note("GROUP BY or HAVING was left out")
+		b.note(groupNote)
 	case calls.aggregate && r.outermost && countsRows(q, s, b):
 		result.counts = true
 	case calls.aggregate:
-		b.note("an aggregate was left out")
+		b.note(aggregateNote)
 	case len(q.GetDistinctClause()) > 0 && !r.anyRow && (!r.asSet || q.GetDistinctClause()[0].GetNode() != nil):
-		b.note("DISTINCT was left out")
+		b.note(distinctNote)
 	}
 	if calls.setReturning {
 		b.note("a set-returning function was left out")
@@ -138,19 +144,8 @@ func countsRows(q *pg.SelectStmt, s *scope, b *block) bool {
 		arg.slot != 0 && arg.null == 0 && b.sees(arg.owner)
 }
 
-// calls says which sorts of function a select list uses. Without the catalog,
-// only well-known names can be told apart.
+// calls says which sorts of function a select list uses.
 type calls struct{ aggregate, setReturning, unknown bool }
-
-var (
-	aggregateFunctions = strings.Fields(`count sum avg min max array_agg string_agg json_agg jsonb_agg json_object_agg
-		jsonb_object_agg bool_and bool_or every any_value stddev variance bit_and bit_or xmlagg`)
-	setReturningFunctions = strings.Fields(`unnest generate_series generate_subscripts regexp_matches regexp_split_to_table
-		string_to_table json_each jsonb_each json_array_elements jsonb_array_elements jsonb_array_elements_text`)
-	scalarFunctions = strings.Fields(`lower upper length char_length concat concat_ws substring substr replace btrim ltrim
-		rtrim left right md5 format split_part position strpos regexp_replace abs round floor ceil random now to_char
-		to_json to_jsonb row_to_json json_build_object jsonb_build_object json_build_array jsonb_build_array`)
-)
 
 func scanCalls(q *pg.SelectStmt) calls {
 	var found calls
@@ -160,16 +155,15 @@ func scanCalls(q *pg.SelectStmt) calls {
 		}
 		pgparse.Walk(target, func(n *pg.Node) bool {
 			call := n.GetFuncCall()
-			switch name := pgparse.BuiltinName(call.GetFuncname()); {
+			switch kind := pgparse.KindOf(call); {
 			case n.GetJsonArrayAgg() != nil, n.GetJsonObjectAgg() != nil:
 				found.aggregate = true
 			case call == nil, call.GetOver() != nil:
-			case call.GetAggStar(), call.GetAggDistinct(), call.GetAggFilter() != nil, len(call.GetAggOrder()) > 0,
-				slices.Contains(aggregateFunctions, name):
+			case kind == pgparse.Aggregate, kind == pgparse.OrderedAggregate:
 				found.aggregate = true
-			case slices.Contains(setReturningFunctions, name):
+			case kind == pgparse.SetReturning:
 				found.setReturning = true
-			case !slices.Contains(scalarFunctions, name):
+			case kind == pgparse.UnknownFunction:
 				found.unknown = true
 			}
 			return n.GetSubLink() == nil

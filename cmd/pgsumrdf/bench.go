@@ -27,6 +27,7 @@ A folder holds graph.nt, which may be compressed, and .jsonl files with lines li
   pgsumrdf bench --methods refine --skip stddev,vertical --json data/codex`,
 		Args: cobra.MinimumNArgs(1),
 	}
+	cmd.AddCommand(benchSpeedCommand())
 	flags := cmd.Flags()
 	flags.StringSliceVar(&options.Methods, "methods", bench.Methods, "the summary `methods` to build")
 	flags.IntVar(&options.Target, "target", config.DefaultTarget, "the most `triples` in a summary")

@@ -15,6 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
 	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/steer"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
@@ -24,12 +25,14 @@ type Advisor struct {
 	background *background
 	logger     *slog.Logger
 	sessions   atomic.Int64
+	steerer    steerer
 }
 
 // New returns an advisor that knows no graph yet. It calls write with each
 // finished record, from any goroutine; write must not block.
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
 	a := &Advisor{background: startBackground(write, logger), logger: logger}
+	a.steerer.guard = steer.NewGuard()
 	a.Use(c, nil)
 	return a
 }

@@ -28,6 +28,9 @@ type estimate struct {
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
 	hurried int
 
+	// steered is made when a session first wants it.
+	steered [styles]atomic.Pointer[steered]
+
 	// These are worked out off the query's path, when first wanted.
 	spread   atomic.Pointer[future[estimator.Spread]]
 	postgres atomic.Pointer[future[*float64]]
@@ -142,7 +145,7 @@ func setSpread(r *record.Record, spread estimator.Spread) {
 func (e *estimate) size() int {
 	size := 2*entryBytes + len(e.approximate) + (&record.Record{Params: e.values}).Size()
 	for _, branch := range e.bound.Branches {
-		size += querySize(branch.Query)
+		size += 3 * querySize(branch.Query) // with room for the steered text
 	}
 	return size
 }

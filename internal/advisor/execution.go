@@ -25,6 +25,8 @@ type execution struct {
 	deadline time.Time
 	// cursor is set once the execution has become an open cursor.
 	cursor bool
+	// guarded is set if the guard wants to know how long the execution took.
+	guarded *steered
 }
 
 // begin estimates a statement. It returns nil for one that reads no mapped table now.
@@ -79,8 +81,9 @@ func (s *session) act(x *execution, advice *proxy.Advice) {
 	reveals := s.maySee(x)
 	switch {
 	case x.estimate == nil, mode == config.Observe:
+	case (mode == config.Hint || mode == config.Rewrite) && s.steer(x, mode, reveals, advice):
 	case !reveals:
-		x.record.Reason = hiddenReason
+		x.record.Reason = cmp.Or(x.record.Reason, hiddenReason)
 	default:
 		x.comment(advice)
 	}
@@ -167,5 +170,6 @@ func (x *execution) observe(o proxy.Outcome) {
 }
 
 func (s *session) finish(x *execution) {
+	s.judge(x)
 	s.advisor.background.finish(x.record, x.estimate, x.world.config)
 }

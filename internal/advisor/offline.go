@@ -20,7 +20,8 @@ func Script(c *config.Config, graphs []*fresh.Graph, script string, stdDevBudget
 	return func(yield func(*record.Record) bool) {
 		c := new(*c)
 		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
-		c.Log.Redact = false // the reader wrote the script
+		c.Log.Redact = false     // the reader wrote the script
+		c.Steering.Guard = false // nothing runs
 		a := &Advisor{logger: slog.New(slog.DiscardHandler)}
 		a.world.Store(newWorld(c, graphs))
 		s := a.open(offline{})

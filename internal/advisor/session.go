@@ -25,6 +25,7 @@ type session struct {
 
 	prepared preparedStatements
 	cursors  map[string]*cursor
+	hintPlan hintPlanState
 }
 
 func (a *Advisor) open(conn proxy.Session) *session {

@@ -31,6 +31,7 @@ type Config struct {
 	Limits            Limits    `toml:"limits"`
 	Log               Log       `toml:"log"`
 	Estimate          Estimate  `toml:"estimate"`
+	Steering          Steering  `toml:"steering"`
 	Sample            Sample    `toml:"sample"`
 	Freshness         Freshness `toml:"freshness"`
 	HTTP              HTTP      `toml:"http"`
@@ -54,6 +55,7 @@ func Default() *Config {
 		Mode:      Comment,
 		Limits:    defaultLimits(),
 		Estimate:  defaultEstimate(),
+		Steering:  defaultSteering(),
 		Sample:    Sample{Fraction: 1, PerSecond: 1},
 		Freshness: defaultFreshness(),
 	}
@@ -72,6 +74,9 @@ func (c *Config) check() error {
 		return err
 	}
 	if err := c.checkServe(); err != nil {
+		return err
+	}
+	if err := c.checkSteering(); err != nil {
 		return err
 	}
 	return c.checkGraphs()

@@ -75,3 +75,19 @@ func BuiltinName(list []*pg.Node) string {
 	}
 	return ""
 }
+
+// Conjuncts returns the operands of an AND, at any depth of parentheses.
+func Conjuncts(n *pg.Node) []*pg.Node {
+	if n == nil {
+		return nil
+	}
+	if n.GetBoolExpr().GetBoolop() != pg.BoolExprType_AND_EXPR {
+		return []*pg.Node{n}
+	}
+	var all []*pg.Node
+	for _, arg := range n.GetBoolExpr().GetArgs() {
+		all = append(all, Conjuncts(arg)...)
+	}
+	return all
+}
+

@@ -1,0 +1,164 @@
+// Package speed times a dataset's queries directly and through a steering proxy.
+package speed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/bench"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/load"
+	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
+)
+
+// The ways to send constants.
+const (
+	Inline = "inline"
+	Bound  = "bound"
+)
+
+// Options choose what is timed.
+type Options struct {
+	Layouts   []load.Layout
+	Constants []string
+	Modes     []config.Mode
+	// HintPlan is the path of pg_hint_plan's library, which mode hint needs.
+	HintPlan string
+	// Set names the file of queries; those outside the other bounds are left out.
+	Set                string
+	MinAtoms, MaxAtoms int
+	MaxRows            float64
+	// Every takes only each n-th of the remaining queries.
+	Every int
+	// Cap cancels a query, which then counts as having taken that long.
+	Cap      time.Duration
+	Progress progress.Func
+}
+
+// Timing is the first execution of one query on each route.
+type Timing struct {
+	Graph     string      `json:"graph"`
+	Query     string      `json:"query"`
+	Layout    load.Layout `json:"layout"`
+	Constants string      `json:"constants"`
+	DirectMS  float64     `json:"direct_ms"`
+	// SteeredMS includes translation, estimation and ordering.
+	SteeredMS map[config.Mode]float64 `json:"steered_ms"`
+}
+
+// Select returns the queries that the options choose.
+func (o Options) Select(d *bench.Dataset) []bench.Query {
+	var queries []bench.Query
+	matches := 0
+	for _, q := range d.Queries {
+		if q.Set == o.Set && len(q.Atoms) >= o.MinAtoms && len(q.Atoms) <= o.MaxAtoms && q.Count <= o.MaxRows {
+			if matches++; (matches-1)%o.Every == 0 {
+				queries = append(queries, q)
+			}
+		}
+	}
+	return queries
+}
+
+// Measure loads the dataset into a throwaway server and times its queries.
+func Measure(ctx context.Context, d *bench.Dataset, o Options) (timings []Timing, err error) {
+	server := localpg.Options{Settings: map[string]string{"shared_buffers": "1GB"}}
+	if slices.Contains(o.Modes, config.Hint) {
+		server.Libraries = []string{o.HintPlan}
+	}
+	db, err := bench.StartDatabase(ctx, d, server, o.Progress, o.Layouts...)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, db.Close()) }()
+	dir, err := os.MkdirTemp("", "pgsumrdf-bench-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(dir)
+	for _, layout := range o.Layouts {
+		more, err := measureLayout(ctx, d, db, layout, dir, o)
+		if err != nil {
+			return nil, err
+		}
+		timings = append(timings, more...)
+	}
+	return timings, nil
+}
+
+func measureLayout(ctx context.Context, d *bench.Dataset, db *bench.Database, layout load.Layout, dir string, o Options) (timings []Timing, err error) {
+	c, err := configure(db, layout, dir)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := summarize.Run(ctx, db.URL, c.Graphs[0], summarize.Options{Progress: o.Progress}); err != nil {
+		return nil, err
+	}
+	routes, err := openRoutes(ctx, c, o)
+	defer func() { err = errors.Join(err, closeRoutes(routes)) }()
+	if err != nil {
+		return nil, err
+	}
+	queries := o.Select(d)
+	for i, q := range queries {
+		o.Progress.Report("timing "+d.Name+", "+string(layout), i, len(queries))
+		for _, constants := range o.Constants {
+			sql, args, ok := db.SQL(q, layout, constants == Bound)
+			if !ok {
+				continue
+			}
+			t := Timing{Graph: d.Name, Query: q.ID, Layout: layout, Constants: constants, SteeredMS: map[config.Mode]float64{}}
+			for k := range routes {
+				r := routes[(k+len(timings))%len(routes)] // each takes its turn at finding the pages cold
+				ms, err := count(ctx, r.conn, "SELECT count(*) "+sql, args, constants == Bound, q.Count, o.Cap)
+				if err != nil {
+					return nil, fmt.Errorf("query %s of %s: %w", q.ID, d.Name, err)
+				}
+				if r.mode == "" {
+					t.DirectMS = ms
+				} else {
+					t.SteeredMS[r.mode] = ms
+				}
+			}
+			timings = append(timings, t)
+		}
+	}
+	return timings, nil
+}
+
+// count runs a query, checks its answer, and returns the milliseconds that the client waited.
+func count(ctx context.Context, conn *pgconn.PgConn, sql string, args []int64, extended bool, want float64, limit time.Duration) (float64, error) {
+	params := make([][]byte, len(args))
+	for i, arg := range args {
+		params[i] = strconv.AppendInt(nil, arg, 10)
+	}
+	var (
+		results []*pgconn.Result
+		err     error
+	)
+	started := time.Now()
+	if extended {
+		results = append(results, conn.ExecParams(ctx, sql, params, nil, nil, nil).Read())
+		err = results[0].Err
+	} else {
+		results, err = conn.Exec(ctx, sql).ReadAll()
+	}
+	took := min(time.Since(started), limit)
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Code == "57014" && ctx.Err() == nil {
+		took = limit
+	} else if err != nil {
+		return 0, err
+	} else if got := string(results[0].Rows[0][0]); got != strconv.FormatFloat(want, 'f', 0, 64) {
+		return 0, fmt.Errorf("the count is %s, but its file says %.0f", got, want)
+	}
+	return float64(took) / float64(time.Millisecond), nil
+}

@@ -1,0 +1,137 @@
+package steer
+
+import (
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"github.com/zeebo/xxh3"
+
+	"github.com/pgsumrdf/pgsumrdf/cq"
+)
+
+const (
+	// warmUp steered runs come before the first unsteered one, which may be very slow.
+	warmUp = 7
+	// trials is how many unsteered runs it takes to stop steering. One slow one settles it the other way.
+	trials = 3
+	// slowdown is the ratio of the medians that counts as slower.
+	slowdown = 1.3
+	// negligible is a steered time that leaves too little to gain from a trial.
+	negligible = 2 * time.Millisecond
+	// memory is how long a verdict stands, because data and statistics change.
+	memory    = time.Hour
+	maxShapes = 10_000
+)
+
+// Verdict says whether to steer an execution.
+type Verdict uint8
+
+// The verdicts.
+const (
+	Steer   Verdict = iota
+	Trial           // leave this one alone, to compare
+	Stopped         // steering made the statement slower, or fail
+)
+
+// Guard compares the steered and unsteered times of each shape of statement,
+// and stops steering those that got slower. It is safe for concurrent use.
+type Guard struct{ shapes *otter.Cache[Shape, *history] }
+
+// NewGuard returns a guard that has seen nothing.
+func NewGuard() *Guard {
+	return &Guard{otter.Must(&otter.Options[Shape, *history]{MaximumSize: maxShapes})}
+}
+
+// Shape identifies the executions that are compared with each other.
+type Shape uint64
+
+// ShapeOf hashes a fingerprint, a way of steering and the predicates. On a triple
+// table, one fingerprint covers queries that have nothing else in common.
+func ShapeOf(fingerprint, mode string, q cq.Query) Shape {
+	key := append([]byte(fingerprint), mode...)
+	for _, a := range q.Atoms {
+		key = append(strconv.AppendInt(append(key, 0), int64(a.Relation), 10), ' ')
+		key = append(key, a.P.Resource...)
+	}
+	return Shape(xxh3.Hash(key))
+}
+
+type history struct {
+	mu      sync.Mutex
+	started time.Time
+	// The recent times, each divided by its plan's cost, so that runs with other constants compare.
+	steered, unsteered []float64
+	// slowRuns counts the steered runs that were not negligible, since the last trial began.
+	slowRuns int
+	settled  bool
+	stopped  bool
+}
+
+func (g *Guard) history(shape Shape) *history {
+	h, ok := g.shapes.GetIfPresent(shape)
+	if !ok || time.Since(h.started) > memory {
+		h = &history{started: time.Now()}
+		g.shapes.Set(shape, h)
+	}
+	return h
+}
+
+// Decide gives the verdict for the next execution.
+func (g *Guard) Decide(shape Shape) Verdict {
+	h := g.history(shape)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.stopped:
+		return Stopped
+	case h.settled || h.slowRuns < warmUp:
+		return Steer
+	}
+	h.slowRuns = warmUp - 1 // trials alternate with steered runs, so that both meet the same load
+	return Trial
+}
+
+// IsStopped reports whether the verdict is [Stopped], without using up a trial.
+func (g *Guard) IsStopped(shape Shape) bool {
+	h := g.history(shape)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.stopped
+}
+
+// Observe takes the time of an execution, and the modelled cost of its steered
+// plan. It reports whether this one stops the steering.
+func (g *Guard) Observe(shape Shape, steered bool, took, cost time.Duration) (stopped bool) {
+	h := g.history(shape)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	relative := float64(took) / float64(cost+time.Millisecond) // planning and the round trip are not modelled
+	switch {
+	case h.settled:
+	case steered:
+		h.steered = append(h.steered[max(0, len(h.steered)-warmUp+1):], relative)
+		if took > negligible {
+			h.slowRuns++
+		}
+	case len(h.steered) > 0:
+		h.unsteered = append(h.unsteered, relative)
+		if relative > median(h.steered)*slowdown || len(h.unsteered) >= trials {
+			h.settled, h.stopped = true, median(h.steered) > median(h.unsteered)*slowdown && len(h.unsteered) >= trials
+		}
+		return h.stopped
+	}
+	return false
+}
+
+// Stop ends the steering of a shape at once.
+func (g *Guard) Stop(shape Shape) {
+	h := g.history(shape)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.settled, h.stopped = true, true
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
