@@ -14,7 +14,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
 )
 
-// peopleGraphs maps the four layouts of testdata/clients/schema.sql.
+// peopleGraphs maps the four layouts of ../sqltocq/testdata/clients.sql.
 const peopleGraphs = `
 [[graph]]
 name = "text"
@@ -43,7 +43,7 @@ dictionary = [
 // servePeople starts a proxy with exact summaries of the people database.
 func servePeople(t *testing.T, settings string) (*pgtest.Database, *proxyProcess) {
 	t.Helper()
-	db := pgtest.NewDatabase(t, readFile(t, "testdata/clients/schema.sql"))
+	db := pgtest.NewDatabase(t, readFile(t, "../sqltocq/testdata/clients.sql"))
 	w := newWorkspace(t)
 	w.configure(db.URL, settings+peopleGraphs)
 	w.run("summarize").ok(t)

@@ -28,7 +28,7 @@ type recorded struct {
 
 func readRecorded(t *testing.T) []recorded {
 	var all []recorded
-	for line := range strings.Lines(readFile(t, "testdata/clients/statements.jsonl")) {
+	for line := range strings.Lines(readFile(t, "../sqltocq/testdata/clients.jsonl")) {
 		var r recorded
 		if err := json.Unmarshal([]byte(line), &r); err != nil {
 			t.Fatal(err)
