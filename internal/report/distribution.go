@@ -1,12 +1,13 @@
 package report
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
 )
 
-// Distribution describes q-errors, to four significant digits.
+// Distribution describes q-errors, with quantiles at most 0.1% too high.
 type Distribution struct {
 	Count  int64   `json:"count"`
 	Median float64 `json:"median"`
@@ -21,42 +22,44 @@ var bandStarts = [5]float64{1, 2, 10, 100, 1000}
 
 func (d *Distribution) offTenfold() int64 { return d.Bands[2] + d.Bands[3] + d.Bands[4] }
 
-// histogram counts q-errors by their rounded value, so that its size depends on
-// their range and not on their number.
-type histogram map[float64]int64
+// histogram counts q-errors in narrow logarithmic bins, so that its size depends
+// on their range and not on their number.
+type histogram map[int]bin
 
-func (h histogram) add(q float64) {
-	const ceiling = 1e30 // beyond any table
-	q = min(q, ceiling)
-	if exponent := int(math.Log10(q)) - 3; exponent < 0 {
-		h[math.Round(q*math.Pow10(-exponent))/math.Pow10(-exponent)]++
-	} else {
-		h[math.Round(q/math.Pow10(exponent))*math.Pow10(exponent)]++
-	}
+type bin struct {
+	count   int64
+	largest float64
 }
 
-// distribution returns nil for an empty histogram. Quantiles are by nearest rank.
+func (h histogram) add(q float64) {
+	const binsPerDecade, maxDecades = 2400, 30
+	i := int(binsPerDecade * min(math.Log10(q), maxDecades))
+	h[i] = bin{h[i].count + 1, max(h[i].largest, q)}
+}
+
+// distribution returns nil for an empty histogram. Percentiles are by nearest rank.
 func (h histogram) distribution() *Distribution {
 	if len(h) == 0 {
 		return nil
 	}
-	values := slices.Sorted(maps.Keys(h))
-	d := &Distribution{Max: values[len(values)-1]}
+	bins := slices.SortedFunc(maps.Values(h), func(a, b bin) int { return cmp.Compare(a.largest, b.largest) })
+	d := &Distribution{Max: bins[len(bins)-1].largest}
 	band := 0
-	for _, q := range values {
-		for band+1 < len(bandStarts) && q >= bandStarts[band+1] {
+	for _, b := range bins {
+		for band+1 < len(bandStarts) && b.largest >= bandStarts[band+1] {
 			band++
 		}
-		d.Bands[band] += h[q]
-		d.Count += h[q]
+		d.Bands[band] += b.count
+		d.Count += b.count
 	}
-	percentile := func(p int64) float64 {
+	ranked := func(rank int64) float64 {
 		var seen int64
-		return values[slices.IndexFunc(values, func(q float64) bool {
-			seen += h[q]
-			return 100*seen >= p*d.Count
-		})]
+		return bins[slices.IndexFunc(bins, func(b bin) bool {
+			seen += b.count
+			return seen >= rank
+		})].largest
 	}
-	d.Median, d.P90, d.P99 = percentile(50), percentile(90), percentile(99)
+	d.Median = ranked((d.Count+1)/2)/2 + ranked(d.Count/2+1)/2
+	d.P90, d.P99 = ranked((90*d.Count+99)/100), ranked((99*d.Count+99)/100)
 	return d
 }
