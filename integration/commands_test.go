@@ -109,12 +109,13 @@ func TestBadInputGetsOneMessageAndKeepsTheSummary(t *testing.T) {
 		{"", "", "summarize --graph other", `no graph "other", only ` + db.Name},
 		{"", "", "summarize --buckets bad.nt", `bad.nt:1: expected a resource, one tab and a bucket`},
 		{"", "", "summarize --config absent.toml", `no config file absent.toml.*pgsumrdf init`},
+		{"", "", "check pgsumrdf.toml", `takes no arguments; did you leave out --config`},
 		{"", "", "summarize --bukets", `unknown flag.*summarize --help`},
 		{"", "", "load --upstream " + db.URL + " bad.nt", `bad.nt:2: column 9: expected an object`},
 		{"", "", "load --upstream " + db.URL + " empty.nt", `empty.nt holds no triples`},
 		{"", "", "load --upstream " + db.URL + " absent.nt", `there is no file absent.nt`},
 		{"", "", "load --upstream " + db.URL + " friends.nt", `already exists.*--schema`},
-		{"", "", "load --layout wide friends.nt", `use triple or vertical`},
+		{"", "", "load --upstream " + db.URL + " --layout wide friends.nt", `use triple or vertical`},
 		{"", "", "init --upstream " + db.Server.URL("postgres"), `found no RDF-shaped table.*pgsumrdf load`},
 	} {
 		w.write("pgsumrdf.toml", strings.Replace(config, c.old, c.new, 1))

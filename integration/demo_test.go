@@ -43,6 +43,8 @@ func TestDemo(t *testing.T) {
 	if o := psql(t, typed[1], "-c", typed[2], "-c", typed[3]); o.Code != 0 || !strings.Contains(o.Stderr, "NOTICE") {
 		t.Errorf("the printed lines gave %+v", o)
 	}
+	log := regexp.MustCompile(`report (\S+)`).FindStringSubmatch(p.output())[1]
+	eventually(t, "the record of the steered join", func() bool { return strings.Contains(readFile(t, log), `"action":"rewritten"`) })
 	p.signal(os.Interrupt)
 	if code := p.wait(); code != 0 {
 		t.Errorf("exit code %d", code)

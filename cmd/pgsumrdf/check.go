@@ -16,7 +16,7 @@ func checkCommand() *cobra.Command {
 		Long: `Test the config against the database, and say how to fix each finding.
 Nothing is changed. The exit code is 1 if a test fails; warnings leave it 0.`,
 		Example: "  pgsumrdf check --config pgsumrdf.toml",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	path := configFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

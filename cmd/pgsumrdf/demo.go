@@ -20,7 +20,7 @@ It uses the installed PostgreSQL, or the one in PGSUMRDF_PG_BIN, and downloads
 one if there is none. Nothing is left behind.`,
 		Example: `  pgsumrdf demo
   pgsumrdf demo --once`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 	}
 	once := cmd.Flags().Bool("once", false, "exit after the comparison")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -21,7 +21,7 @@ their names and by a sample of their rows, and print a config for them.
 Nothing in the database is changed.`,
 		Example: `  pgsumrdf init --upstream postgres://app@localhost/kg > pgsumrdf.toml
   PGDATABASE=kg pgsumrdf init --schema rdf`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 	}
 	upstream := upstreamFlag(cmd)
 	schemas := cmd.Flags().StringSlice("schema", nil, "look only in these `schemas`")

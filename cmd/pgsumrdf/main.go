@@ -74,6 +74,20 @@ func configFlag(cmd *cobra.Command) *string {
 	return path
 }
 
+// noArguments is cobra.NoArgs with the likely fix, since a stray argument is usually a flag's value.
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	// The argument is not repeated: it may be a URL with a password.
+	for _, flag := range []string{"config", "upstream"} {
+		if cmd.Flags().Lookup(flag) != nil {
+			return fmt.Errorf("%s takes no arguments; did you leave out --%s?", cmd.Name(), flag)
+		}
+	}
+	return fmt.Errorf("%s takes no arguments; see %s --help", cmd.Name(), cmd.CommandPath())
+}
+
 func buildVersion() string {
 	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
 		return info.Main.Version

@@ -24,7 +24,7 @@ The file is replaced in one step, so the old one survives any failure, and a
 running proxy picks up the new one.`,
 		Example: `  pgsumrdf summarize --config pgsumrdf.toml
   pgsumrdf summarize --graph kg --buckets buckets.tsv`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 	}
 	path := configFlag(cmd)
 	only := cmd.Flags().String("graph", "", "build only the graph with this `name`")
