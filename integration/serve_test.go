@@ -3,6 +3,7 @@ package integration
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -185,5 +186,29 @@ func TestEstimateCommand(t *testing.T) {
 		if out := p.run(command); out.Code != 1 || strings.Count(out.Stderr, "\n") != 1 || !strings.Contains(out.Stderr, "text.sumrdf") {
 			t.Errorf("%s with a corrupt summary: %+v", command, out)
 		}
+	}
+}
+
+// The copy's summary comes from the original, and the second graph has a table of the same name.
+func TestSeveralDatabases(t *testing.T) {
+	t.Parallel()
+	const script = "CREATE TABLE person AS SELECT generate_series(1, %d) s"
+	original, copied := pgtest.NewDatabase(t, fmt.Sprintf(script, 3)), pgtest.NewDatabase(t, fmt.Sprintf(script, 3))
+	other := pgtest.NewDatabase(t, fmt.Sprintf(script, 5))
+	graphs := fmt.Sprintf(`freshness.rebuild = false
+		graph = [{name = "a", class_table = %[1]s}, {name = "b", database = %[2]q, class_table = %[1]s}]`,
+		`[{name = "person", subject = "s"}]`, other.Name)
+	w := newWorkspace(t)
+	w.configure(original.URL, graphs)
+	w.run("summarize").ok(t)
+	w.configure(copied.URL, graphs)
+	p := w.serve()
+	for _, db := range []*pgtest.Database{original, copied, other} {
+		psql(t, p.via(db.URL), "-c", "TABLE person").ok(t)
+	}
+	p.stop()
+	records := append(p.records(), parseRecords(t, w.run("estimate", "--json", "--graph", "b", "TABLE person").ok(t))...)
+	if diff := cmp.Diff([]string{"commented 3 3", "commented 5 5", "commented 5 -"}, outline(records)); diff != "" || *records[1].PostgresEstimate <= 0 {
+		t.Error(diff)
 	}
 }

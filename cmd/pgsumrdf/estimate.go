@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -30,13 +31,24 @@ show what serve would do with each. This needs no database.`,
 	path := configFlag(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print one record per statement, as in the log")
 	stdDev := cmd.Flags().Bool("stddev", false, "add the standard deviation and the error bound, in up to a second per statement")
+	only := cmd.Flags().String("graph", "", "use only the graph with this `name`, where databases have tables of the same name")
+	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if strings.Contains(err.Error(), "\n") {
+			return errors.New("SQL that starts with a comment looks like a flag; put -- before it")
+		}
+		return cmd.Root().FlagErrorFunc()(cmd, err)
+	})
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, err := config.Load(*path)
 		if err != nil {
 			return err
 		}
-		graphs := make([]*fresh.Graph, len(c.Graphs))
-		for i, g := range c.Graphs {
+		selected, err := c.Select(*only)
+		if err != nil {
+			return err
+		}
+		graphs := make([]*fresh.Graph, len(selected))
+		for i, g := range selected {
 			if graphs[i], err = fresh.Load(g); err != nil {
 				return err
 			}

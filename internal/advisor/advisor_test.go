@@ -73,6 +73,9 @@ func TestUnrelatedStatementsAllocateNothing(t *testing.T) {
 	}); allocations != 0 {
 		t.Errorf("%v allocations", allocations)
 	}
+	if s.Prepare("", "SELECT temp FROM weather") != nil || s.Query("SET work_mem = '1MB'").Done != nil {
+		t.Error("a statement that only looks relevant is followed")
+	}
 }
 
 func TestLimitsAndRedaction(t *testing.T) {

@@ -22,13 +22,16 @@ const (
 	patience = 3 * time.Second
 	// σ may use a twentieth of one core, and save up for a burst. Both are in microseconds.
 	stdDevPerSecond, stdDevBurst = 50_000, 3_000_000
+	// Each σ is charged at least this, so that a stream of ever new values, which
+	// means load, gets ten a second however cheap they are.
+	stdDevMinimum = 5_000
 	// sampleLife is how long PostgreSQL's estimate is reused; ANALYZE can change it.
 	sampleLife = time.Minute
 
 	maxJobs, maxHeld, maxHeldBytes = 128, 4096, 8 << 20
 )
 
-// future is a value that a worker will provide. It stays zero if the worker fails.
+// future is a value that a worker will provide. It stays zero if the worker fails or is too late.
 type future[T any] struct {
 	asked time.Time
 	done  chan struct{}
@@ -66,8 +69,14 @@ func (f *future[T]) wait() (value T) {
 // ask queues a job for a worker, and returns nil if the worker is too far behind.
 func ask[T any](worker chan<- func(context.Context), job func(context.Context) T) *future[T] {
 	f := &future[T]{asked: time.Now(), done: make(chan struct{})}
+	run := func(ctx context.Context) {
+		defer close(f.done)
+		if time.Since(f.asked) < patience {
+			f.value = job(ctx)
+		}
+	}
 	select {
-	case worker <- func(ctx context.Context) { defer close(f.done); f.value = job(ctx) }:
+	case worker <- run:
 		return f
 	default:
 		return nil
@@ -95,7 +104,7 @@ type background struct {
 
 type heldRecord struct {
 	*record.Record
-	spread   *future[estimator.Spread]
+	spread   *future[*estimator.Spread]
 	postgres *future[*float64]
 }
 
@@ -192,24 +201,30 @@ func (b *background) finish(r *record.Record, e *estimate, c *config.Config) {
 }
 
 func (b *background) release(h heldRecord) {
-	setSpread(h.Record, h.spread.wait())
+	if spread := h.spread.wait(); spread != nil {
+		setSpread(h.Record, *spread)
+	}
 	h.PostgresEstimate = h.postgres.wait()
 	b.write(h.Record)
 }
 
-func (b *background) spreadOf(e *estimate, budget time.Duration) *future[estimator.Spread] {
-	if f := e.spread.Load(); f != nil || budget == 0 || b.stdDevTime.Tokens() <= 0 {
+func (b *background) spreadOf(e *estimate, budget time.Duration) *future[*estimator.Spread] {
+	if f := e.spread.Load(); f != nil && (!f.ready() || f.value != nil) {
 		return f
 	}
-	f := ask(b.stdDevJobs, func(context.Context) estimator.Spread {
-		if b.stdDevTime.Tokens() <= 0 {
-			e.spread.Store(nil) // a later execution may find time
-			return estimator.Spread{}
+	if budget == 0 || !b.stdDevTime.AllowN(time.Now(), stdDevMinimum) {
+		return nil
+	}
+	f := ask(b.stdDevJobs, func(context.Context) *estimator.Spread {
+		if b.stdDevTime.Tokens() < 0 { // the jobs before it were dear; a later execution asks again
+			return nil
 		}
 		started := time.Now()
 		spread := e.stdDev(started.Add(min(budget, patience)))
-		b.stdDevTime.ReserveN(time.Now(), int(min(time.Since(started).Microseconds(), stdDevBurst)))
-		return spread
+		if extra := time.Since(started).Microseconds() - stdDevMinimum; extra > 0 {
+			b.stdDevTime.ReserveN(time.Now(), int(min(extra, stdDevBurst)))
+		}
+		return &spread
 	})
 	e.spread.Store(f)
 	return f

@@ -11,6 +11,14 @@ import (
 // maxPreparedBytes bounds the text that a session makes us keep. Past it, EXECUTE goes unrecorded.
 const maxPreparedBytes = 4 << 20
 
+// changesSession reports whether the outcome of a statement has to be followed.
+func changesSession(st statement) bool {
+	if st.Command == sqltocq.Set || st.Command == sqltocq.Reset {
+		return followed(&st.Statement)
+	}
+	return st.Command != sqltocq.Other
+}
+
 // anticipate assumes that a command will succeed, because the statements that
 // follow it in a string or a pipeline are seen before the server answers.
 func (s *session) anticipate(r *request, st *statement) {

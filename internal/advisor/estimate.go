@@ -32,7 +32,7 @@ type estimate struct {
 	steered [styles]atomic.Pointer[steered]
 
 	// These are worked out off the query's path, when first wanted.
-	spread   atomic.Pointer[future[estimator.Spread]]
+	spread   atomic.Pointer[future[*estimator.Spread]]
 	postgres atomic.Pointer[future[*float64]]
 }
 

@@ -2,6 +2,7 @@ package advisor
 
 import (
 	"encoding/binary"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -60,6 +61,10 @@ func (s *session) Query(sql string) proxy.Advice {
 
 func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	text := s.read(sql)
+	// Whether a name means a mapped table is decided at each Bind, as the server does.
+	if w := s.advisor.world.Load(); !w.translator.Mentions([]byte(text.sql)) && !slices.ContainsFunc(w.translate(text, &s.settings.current), changesSession) {
+		return nil
+	}
 	return func(b proxy.Binding) proxy.Advice {
 		return s.advise(&request{text: text, params: b.Params, extended: true, canComment: b.CanComment, canSteer: b.CanSteer})
 	}
@@ -130,7 +135,7 @@ func (s *session) advise(r *request) proxy.Advice {
 			started = x.charge(started)
 			r.executions[i] = x
 		}
-		matters = matters || r.executions[i] != nil || st.Command != sqltocq.Other
+		matters = matters || r.executions[i] != nil || changesSession(*st)
 	}
 	if matters {
 		advice.Done = func(o proxy.Outcome) { s.done(r, o) }

@@ -118,7 +118,7 @@ func countRows(ctx context.Context, conn *pgx.Conn, t sqltocq.Table) (rows int64
 
 // definition is the part of a schema that depends neither on the rows nor on who read them.
 func definition(schema sqltocq.Graph) string {
-	schema.Name, schema.SearchPath = "", nil
+	schema.SearchPath = nil
 	schema.Tables, schema.Dictionaries = slices.Clone(schema.Tables), slices.Clone(schema.Dictionaries)
 	for i := range schema.Tables {
 		t := &schema.Tables[i]

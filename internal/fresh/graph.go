@@ -2,6 +2,7 @@
 package fresh
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -49,8 +50,14 @@ func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) 
 	if err := json.Unmarshal(summary.Schema(), schema); err != nil {
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
 	}
-	schema.Name = g.Name
+	rename(schema, g)
 	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info()}, nil
+}
+
+// rename gives a schema the config's names. Clients ask for the database by the
+// name that we use, which a pooler may have changed, or a copy of it.
+func rename(schema *sqltocq.Graph, g config.Graph) {
+	schema.Name, schema.Database = g.Name, cmp.Or(g.Database, schema.Database)
 }
 
 // ReadableBy reports whether a role could read every row of the graph when the server was last asked.

@@ -81,7 +81,7 @@ func (k *Keeper) Run(ctx context.Context, o Options) {
 		started := time.Now()
 		mapping, err := k.measure(ctx)
 		o.Checked()
-		pause := max(o.Freshness.Interval.Duration, restFactor*time.Since(started))
+		pause := max(o.Freshness.Interval.Duration, min(restFactor*time.Since(started), time.Minute)) // it may have waited for a lock
 		if err == nil {
 			err = k.rebuildIfDue(ctx, mapping)
 		} else {
@@ -156,6 +156,7 @@ func (k *Keeper) measure(ctx context.Context) (mapping *catalog.Mapping, err err
 	if mapping, err = catalog.Resolve(ctx, k.conn, k.graph); err != nil {
 		return nil, err
 	}
+	rename(&mapping.Graph, k.graph)
 	readers, err := readReaders(ctx, k.conn, mapping)
 	if err != nil {
 		return nil, err

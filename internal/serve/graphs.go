@@ -1,10 +1,13 @@
 package serve
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
@@ -13,8 +16,10 @@ import (
 
 // graphSet is the graphs of one config, each with its keeper.
 type graphSet struct {
-	config  *config.Config
-	keepers []*fresh.Keeper // parallel to config.Graphs
+	config *config.Config
+	// graphs are those of the config, with their databases named; keepers runs parallel.
+	graphs  []config.Graph
+	keepers []*fresh.Keeper
 
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -24,7 +29,12 @@ type graphSet struct {
 // openGraphs loads the summaries that the previous set, which may be nil, does not have.
 func openGraphs(c *config.Config, previous *graphSet) (*graphSet, error) {
 	set := &graphSet{config: c}
+	upstream, err := pgconn.ParseConfig(c.Upstream)
 	for _, g := range c.Graphs {
+		if err == nil { // the listener reports a faulty upstream
+			g.Database = cmp.Or(g.Database, upstream.Database)
+		}
+		set.graphs = append(set.graphs, g)
 		keeper := previous.keeperOf(g)
 		if keeper == nil {
 			var err error
@@ -39,7 +49,7 @@ func openGraphs(c *config.Config, previous *graphSet) (*graphSet, error) {
 
 func (s *graphSet) keeperOf(g config.Graph) *fresh.Keeper {
 	if s != nil {
-		for i, own := range s.config.Graphs {
+		for i, own := range s.graphs {
 			if own.Name == g.Name && own.Summary == g.Summary && own.Database == g.Database {
 				return s.keepers[i]
 			}
@@ -62,7 +72,7 @@ func (s *graphSet) start(use func(*config.Config, []*fresh.Graph), counters *met
 	s.cancel = cancel
 	s.checked = make(chan struct{}, len(s.keepers))
 	for i, keeper := range s.keepers {
-		g := s.config.Graphs[i]
+		g := s.graphs[i]
 		keeper.Reconfigure(g)
 		s.running.Go(func() {
 			keeper.Run(ctx, fresh.Options{

@@ -23,7 +23,8 @@ const flushTimeout = 5 * time.Second
 
 // Options are all optional.
 type Options struct {
-	// Stderr gets messages, and the records if the config names no log.
+	// Stderr gets messages, and the records if the config names no log. It must be
+	// safe for concurrent use.
 	Stderr io.Writer
 	// Ready is called once clients can connect.
 	Ready func(net.Addr)
