@@ -22,8 +22,8 @@ import (
 )
 
 // The planner has no statistics on what these statements join, and one nested
-// loop over a wrong guess would never end. Nor does compiling them pay.
-const settings = "SET LOCAL enable_nestloop = off; SET LOCAL jit = off"
+// loop over a wrong guess would never end. Nor does sorting or compiling pay.
+const settings = "SET LOCAL enable_nestloop = off; SET LOCAL enable_mergejoin = off; SET LOCAL jit = off"
 
 // Source is a [typed.Source]. It must be used inside one [extract.InSnapshot].
 type Source struct {

@@ -70,9 +70,13 @@ func (m *Merger) Groups() []uint32 {
 	return groups
 }
 
-// Merge reduces each family by a fifth, if it can, and reports whether any types were merged.
-func (m *Merger) Merge(ctx context.Context) (merged bool) {
+// Merge reduces each family by a fifth, if it can. It reports whether it got at least
+// half as far as that: a large family yields a lucky pair or two for thousands of rounds.
+// Once it has reported false, it always does.
+func (m *Merger) Merge(ctx context.Context) bool {
+	var possible, merged float64
 	for f, family := range m.families {
+		possible += float64(len(family) - 1)
 		for keep := int((1 - mergedShare) * float64(len(family))); len(family) > max(keep, 1) && ctx.Err() == nil; {
 			i, j, found := m.closest(family)
 			if !found {
@@ -84,15 +88,14 @@ func (m *Merger) Merge(ctx context.Context) (merged bool) {
 			m.into[family[j].id] = family[i].id
 			family[i] = average(family[i], family[j])
 			family[j] = family[len(family)-1]
-			family, merged = family[:len(family)-1], true
+			family, merged = family[:len(family)-1], merged+1
 		}
 		m.families[f] = family
 	}
-	// Without this, later calls would sample again, and might merge what the caller has moved on from.
-	if !merged {
+	if merged == 0 || merged < possible*mergedShare/2 {
 		m.families = nil
 	}
-	return merged
+	return m.families != nil
 }
 
 // closest finds the most similar of a sample of pairs, or of all pairs if they are fewer.

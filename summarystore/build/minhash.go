@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	// signatureRows is the paper's m. Its n is 2: the two halves of one 64-bit hash.
+	// signatureRows is the paper's m. Its n is 2.
 	signatureRows = 20
+	// rowsAtOnce are computed in one pass. All of them would take more memory than the graph.
+	rowsAtOnce = 4
 	// A round that closes no more than this share of the gap to the target has stalled.
 	stalled = 0.01
 )
@@ -58,8 +60,7 @@ func (d *data) minHash(ctx context.Context, o Options) (assignment, error) {
 		}
 		next, ok := nextCoarser(coarser, current)
 		if !ok {
-			m.merge(m.typed(current), d)
-			break
+			return d.fit(ctx, table, typeOf, o)
 		}
 		current = next
 	}
@@ -88,19 +89,14 @@ func (m *merger) typed(types []uint32) assignment {
 func (m *merger) similar(ctx context.Context, types []uint32) assignment {
 	groups := m.typed(types).members(len(types))
 	into := make(assignment, len(m.origin))
-	bins := make([]interner, workers())
+	binners := make([]binner, workers())
 	inParallel(len(groups), func(worker, from, to int) {
 		for _, buckets := range groups[from:to] {
 			for _, b := range buckets {
 				into[b] = b
 			}
-			for row := 0; row < signatureRows && len(buckets) > 1 && ctx.Err() == nil; row++ {
-				bins := &bins[worker]
-				bins.reset(len(buckets))
-				buckets = slices.DeleteFunc(buckets, func(b uint32) bool {
-					into[b], _ = bins.add(m.signature(b, row), b)
-					return into[b] != b
-				})
+			for row := 0; row < signatureRows && len(buckets) > 1 && ctx.Err() == nil; row += rowsAtOnce {
+				buckets = binners[worker].bin(m.graph, buckets, row, into)
 			}
 		}
 	})
@@ -111,23 +107,58 @@ func (m *merger) similar(ctx context.Context, types []uint32) assignment {
 	return into
 }
 
-// reset empties an interner and sizes it for n hashes, reusing its memory.
-func (t *interner) reset(n int) {
-	t.cells, t.used = append(t.cells[:0], make([]internCell, 1<<bits.Len(uint(n+n/2)))...), 0
+// binner is one worker's scratch space.
+type binner struct {
+	bins interner
+	rows [][rowsAtOnce]uint64
 }
 
-// signature is the locality-sensitive hash of one row of a bucket's MinHash signature.
-// Rows are computed as they are needed: all twenty would take more memory than the graph.
-func (m *merger) signature(bucket uint32, row int) uint64 {
-	seed := typed.Mix(0, uint64(row))
-	var low, high uint32 = math.MaxUint32, math.MaxUint32
-	for _, a := range m.graph.at(bucket) {
-		if !m.graph.isType[a.slot().Label()] {
-			hash := typed.Mix(seed, uint64(a))
-			low, high = min(low, uint32(hash)), min(high, uint32(hash>>32))
+// bin sends each bucket into the first that shares one of some signature rows with it, and returns the rest.
+func (w *binner) bin(graph *data, buckets []uint32, firstRow int, into assignment) []uint32 {
+	w.rows = slices.Grow(w.rows[:0], len(buckets))
+	for _, b := range buckets {
+		w.rows = append(w.rows, graph.minHashes(b, firstRow))
+	}
+	cells := 1 << bits.Len(uint(len(buckets)*3/2))
+	for row := range rowsAtOnce {
+		w.bins = interner{cells: append(w.bins.cells[:0], make([]internCell, cells)...)}
+		for i, b := range buckets {
+			if into[b] == b {
+				into[b], _ = w.bins.add(w.rows[i][row], b)
+			}
 		}
 	}
-	return typed.Mix(0, uint64(high)<<32|uint64(low))
+	return slices.DeleteFunc(buckets, func(b uint32) bool { return into[b] != b })
+}
+
+// scheme is the paper's MinHash scheme. Each function multiplies an arc's hash by an odd number.
+var scheme = func() (factors [signatureRows][2]uint64) {
+	for i := range factors {
+		factors[i] = [2]uint64{typed.Mix(1, uint64(i)) | 1, typed.Mix(2, uint64(i)) | 1}
+	}
+	return factors
+}()
+
+// minHashes returns the locality-sensitive hashes of some rows of a bucket's MinHash signature.
+func (d *data) minHashes(bucket uint32, firstRow int) (rows [rowsAtOnce]uint64) {
+	factors := (*[rowsAtOnce][2]uint64)(scheme[firstRow:])
+	var least [rowsAtOnce][2]uint64
+	for i := range least {
+		least[i] = [2]uint64{math.MaxUint64, math.MaxUint64}
+	}
+	for _, a := range d.at(bucket) {
+		if d.isType[a.slot().Label()] {
+			continue
+		}
+		hash := typed.Mix(0, uint64(a))
+		for i := range least {
+			least[i][0], least[i][1] = min(least[i][0], hash*factors[i][0]), min(least[i][1], hash*factors[i][1])
+		}
+	}
+	for i := range rows {
+		rows[i] = typed.Mix(typed.Mix(0, least[i][0]), least[i][1])
+	}
+	return rows
 }
 
 // merge unites the buckets that have the same number in into. It leaves the original graph alone.

@@ -22,6 +22,11 @@ func (d *data) typed(ctx context.Context, o Options) (assignment, error) {
 	if err != nil {
 		return nil, err
 	}
+	return d.fit(ctx, table, typeOf, o)
+}
+
+// fit takes the first step that meets the target, or else the last.
+func (d *data) fit(ctx context.Context, table *typed.Table, typeOf assignment, o Options) (assignment, error) {
 	a := make(assignment, len(typeOf))
 	for buckets := range table.Steps(o.Target) {
 		if err := ctx.Err(); err != nil {
