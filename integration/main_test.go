@@ -3,6 +3,7 @@ package integration
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -46,6 +47,14 @@ func binary(t testing.TB) string {
 }
 
 func build(name string, env []string, flags ...string) (string, error) {
+	// go test reuses a result unless a file that the test looked at has changed, so look at the sources.
+	_ = filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && (entry.Name() == ".git" || entry.Name() == "node_modules") && entry.IsDir() {
+			return fs.SkipDir
+		}
+		_, _ = os.Stat(path)
+		return nil
+	})
 	path := filepath.Join(buildDir, name)
 	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, flags, []string{"../cmd/pgsumrdf"})...)
 	cmd.Env = append(os.Environ(), env...)

@@ -98,3 +98,14 @@ func TestBucketFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestGraphInAnotherDatabase(t *testing.T) {
+	db := pgtest.NewDatabase(t, schema)
+	s, err := summarize.Build(t.Context(), db.Server.URL("postgres"), graph(t, "database = '"+db.Name+"'"), summarize.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if s.Info().Rows != 1001 || !bytes.Contains(s.Schema(), []byte(`"database":"`+db.Name+`"`)) {
+		t.Errorf("got %d rows of %s", s.Info().Rows, s.Schema())
+	}
+}
