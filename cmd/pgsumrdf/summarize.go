@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -40,6 +42,10 @@ running proxy picks up the new one.`,
 		graphs, err := cfg.Select(*only)
 		if err != nil {
 			return err
+		}
+		// The heap is a few huge arrays without pointers, so collecting often costs little.
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(20)
 		}
 		bar := progress.New(cmd.ErrOrStderr())
 		defer bar.Clear()
