@@ -138,7 +138,7 @@ func (t *translation) equate(l, r operand, b *block) bool {
 	case l.constant != nil:
 		b.checks = append(b.checks, check{subject: *l.constant, op: oneOf, values: []value{*r.constant}})
 		return true
-	case !l.showsResource():
+	case !l.showsResource(), r.constant != nil && l.mismatches(*r.constant):
 		return false
 	case r.constant != nil:
 		return b.addTest(columnTest{valueTest(l, oneOf, []value{*r.constant}), l, true, l.comparisonCaveat()})

@@ -71,7 +71,7 @@ func (s *scope) testOf(n *pg.Node, negated bool) (columnTest, bool) {
 	switch n := n.GetNode().(type) {
 	case *pg.Node_AExpr:
 		subject, values, equals, ok := s.comparison(n.AExpr)
-		if !ok || !subject.showsResource() {
+		if !ok || !subject.showsResource() || slices.ContainsFunc(values, subject.mismatches) {
 			return columnTest{}, false
 		}
 		op := oneOf
@@ -107,6 +107,11 @@ func (s *scope) testOf(n *pg.Node, negated bool) (columnTest, bool) {
 		}
 	}
 	return columnTest{}, false
+}
+
+// mismatches reports whether v has a type that PostgreSQL will not compare with the operand's.
+func (o operand) mismatches(v value) bool {
+	return v.cast != classUnknown && o.class != classOther && !v.cast.comparesWith(o.class)
 }
 
 const nullTermCaveat = "a dictionary's terms were taken not to be NULL"

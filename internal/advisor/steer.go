@@ -40,6 +40,7 @@ type steered struct {
 	err      error
 	text     *steer.Text
 	steering *proxy.Steering
+	settings string // as records show them
 	shape    steer.Shape
 	cost     time.Duration
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
@@ -48,14 +49,7 @@ type steered struct {
 
 // steer gives the advice for the modes hint and rewrite. If it reports false, the record has the reason.
 func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *proxy.Advice) bool {
-	plan := &steered{err: x.unsteerable()}
-	if plan.err == nil {
-		plan = x.plan(mode, reveals)
-	}
-	err := plan.err
-	if err == nil {
-		err = s.admit(x, mode, plan)
-	}
+	plan, err := s.choose(x, mode, reveals)
 	if err != nil {
 		x.record.Reason = "not steered: " + err.Error()
 		return false
@@ -65,11 +59,25 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 		x.record.Action, x.record.Hint = record.Hinted, plan.text.Hint
 		return true
 	}
-	x.record.Action, x.record.RewrittenSQL = record.Rewritten, plan.text.SQL
+	x.record.Action, x.record.RewrittenSQL, x.record.Settings = record.Rewritten, plan.text.SQL, plan.settings
 	if x.world.config.Log.Redact {
 		x.record.RewrittenSQL = pgparse.Redact(plan.text.SQL)
 	}
 	return true
+}
+
+func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered, error) {
+	if mode == config.Hint && !s.hasHintPlan() {
+		return nil, errors.New("pg_hint_plan is not loaded")
+	}
+	if err := x.unsteerable(); err != nil {
+		return nil, err
+	}
+	plan := x.plan(mode, reveals)
+	if plan.err != nil {
+		return nil, plan.err
+	}
+	return plan, s.admit(x, plan)
 }
 
 var errEncoding = errors.New("it is neither ASCII nor UTF-8, so error positions could not be mapped")
@@ -133,6 +141,7 @@ func (x *execution) plan(mode config.Mode, reveals bool) *steered {
 		out.steering = &proxy.Steering{SQL: out.text.SQL, Position: out.text.Position}
 		for _, setting := range out.text.Settings {
 			out.steering.Settings = append(out.steering.Settings, proxy.Setting(setting))
+			out.settings = strings.TrimSpace(out.settings + " " + setting.Name + "=" + setting.Value)
 		}
 	}
 	e.steered[how].Store(out)
@@ -140,13 +149,11 @@ func (x *execution) plan(mode config.Mode, reveals bool) *steered {
 }
 
 // admit applies the rules that depend on the session, and on how earlier executions went.
-func (s *session) admit(x *execution, mode config.Mode, plan *steered) error {
+func (s *session) admit(x *execution, plan *steered) error {
 	countsRunes := s.encoding() == "" || s.encoding() == "UTF8" && s.conn.Parameter("server_encoding") != "SQL_ASCII"
 	switch {
 	case !countsRunes && utf8.RuneCountInString(plan.text.SQL) < len(plan.text.SQL):
 		return errEncoding
-	case mode == config.Hint && !s.hasHintPlan():
-		return errors.New("pg_hint_plan is not loaded")
 	case !x.world.config.Steering.Guard:
 		return nil
 	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(plan.shape):

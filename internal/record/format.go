@@ -80,6 +80,7 @@ func Detailed(out *bytes.Buffer, r *Record) error {
 	if r.RewrittenSQL != "" { // as it is, so that it can be pasted
 		fmt.Fprintf(out, "  %-12s %s\n", "rewritten", r.RewrittenSQL)
 	}
+	text("settings", r.Settings)
 	return out.WriteByte('\n')
 }
 

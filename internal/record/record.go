@@ -53,6 +53,8 @@ type Record struct {
 	// Hint and RewrittenSQL show how a statement was steered.
 	Hint         string `json:"hint,omitempty"`
 	RewrittenSQL string `json:"rewritten_sql,omitempty"`
+	// Settings are those under which RewrittenSQL was planned.
+	Settings string `json:"settings,omitempty"`
 	// SQLState is the code of the error with which the statement failed.
 	SQLState string `json:"sqlstate,omitempty"`
 

@@ -15,33 +15,35 @@ const (
 	geqoThreshold = 12
 )
 
-// Hint puts a hint for pg_hint_plan before the statement: the order, and for
-// each join its method and, if wanted, its rows.
+// Hint puts a hint for pg_hint_plan before the statement: the order, the methods
+// and, with withRows, the sizes that still matter then: those of the result and
+// of the inputs of hash joins.
 func (s *Steering) Hint(withRows bool) (*Text, error) {
 	if err := s.checkHint(); err != nil {
 		return nil, err
 	}
 	var joins []string
-	var order func(p *joinorder.Plan) string
-	order = func(p *joinorder.Plan) string {
+	var order func(p *joinorder.Plan, wanted bool) string
+	order = func(p *joinorder.Plan, wanted bool) string {
 		if p.Method == joinorder.Scan {
 			return quote(s.join.atoms[p.Atom()].alias)
 		}
-		pair := "(" + order(p.Outer) + " " + order(p.Inner) + ")"
+		hashes := p.Method == joinorder.Hash
+		pair := "(" + order(p.Outer, hashes) + " " + order(p.Inner, hashes) + ")"
 		var aliases []string
 		for _, t := range s.join.tablesOf(p) {
 			aliases = append(aliases, quote(t.alias))
 		}
-		list, method := strings.Join(aliases, " "), "HashJoin"
-		if p.Method == joinorder.Lookup {
-			method = "NestLoop"
+		list, method := strings.Join(aliases, " "), "NestLoop"
+		if hashes {
+			method = "HashJoin"
 		}
-		if joins = append(joins, method+"("+list+")"); withRows {
+		if joins = append(joins, method+"("+list+")"); withRows && wanted {
 			joins = append(joins, fmt.Sprintf("Rows(%s #%.0f)", list, min(p.Rows, 1e15)))
 		}
 		return pair
 	}
-	hints := []string{"Leading(" + order(s.plan) + ")"}
+	hints := []string{"Leading(" + order(s.plan, true) + ")"}
 	hints = append(hints, joins...)
 	if n := len(s.join.tables); n > collapseLimit {
 		hints = append(hints, fmt.Sprintf("Set(join_collapse_limit %d) Set(from_collapse_limit %[1]d)", n))
