@@ -22,7 +22,7 @@ statements pass through. SIGHUP reloads the config and reopens the log.
 SIGTERM lets running statements finish, writes their records, and exits.`,
 		Example: `  pgsumrdf serve --config pgsumrdf.toml
   psql -h 127.0.0.1 -p 6543 kg -c 'SET pgsumrdf.notice = on' -f query.sql`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 	}
 	path := configFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

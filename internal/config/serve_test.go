@@ -1,6 +1,8 @@
 package config
 
 import (
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -23,5 +25,18 @@ func TestServeKeysAreChecked(t *testing.T) {
 	c, err := Parse("c.toml", []byte("[estimate]\nreveal_to = ['dba']"+graph))
 	if err != nil || !c.Estimate.Reveals("dba") || c.Estimate.Reveals("app") {
 		t.Errorf("reveal_to does not replace its default: %+v, %v", c, err)
+	}
+}
+
+func TestExampleHasEveryKey(t *testing.T) {
+	example, err := os.ReadFile("../../config.example.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for key := range knownKeys() {
+		name := key[strings.LastIndexByte(key, '.')+1:]
+		if !regexp.MustCompile(`(?m)^[ #]*(` + name + ` +=|\[+` + key + `\])`).Match(example) {
+			t.Errorf("config.example.toml lacks %s", key)
+		}
 	}
 }

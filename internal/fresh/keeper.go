@@ -46,7 +46,8 @@ type Options struct {
 	Swapped func()
 	// Built is told the outcome of each build.
 	Built func(error)
-	// Checked is called after each look at the database, and before any build.
+	// Checked is called at least once per look at the database: for a graph that
+	// has no summary, after the attempt to build one.
 	Checked func()
 }
 
@@ -80,7 +81,9 @@ func (k *Keeper) Run(ctx context.Context, o Options) {
 		k.reloadFile()
 		started := time.Now()
 		mapping, err := k.measure(ctx)
-		o.Checked()
+		if g := k.Graph(); g != nil && g.Estimator != nil {
+			o.Checked()
+		}
 		pause := max(o.Freshness.Interval.Duration, min(restFactor*time.Since(started), time.Minute)) // it may have waited for a lock
 		if err == nil {
 			err = k.rebuildIfDue(ctx, mapping)
@@ -92,6 +95,7 @@ func (k *Keeper) Run(ctx context.Context, o Options) {
 			return
 		}
 		k.complain(err)
+		o.Checked()
 		select {
 		case <-ctx.Done():
 			return

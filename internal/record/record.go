@@ -68,6 +68,9 @@ func Number(x float64) *float64 {
 	if math.IsNaN(x) {
 		return nil
 	}
+	if whole := math.Round(x); math.Abs(x-whole) < 1e-13*whole { // an exact count should not read 6.000000000000001
+		x = whole
+	}
 	return new(min(max(x, -math.MaxFloat64), math.MaxFloat64))
 }
 

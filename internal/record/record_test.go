@@ -48,6 +48,14 @@ func TestNumbersThatJSONLacks(t *testing.T) {
 	}
 }
 
+func TestRoundingNoiseIsRemoved(t *testing.T) {
+	for in, want := range map[float64]float64{59676.00000000001: 59676, 6.000001: 6.000001, 1e-20: 1e-20} {
+		if got := *Number(in); got != want {
+			t.Errorf("Number(%v) = %v", in, got)
+		}
+	}
+}
+
 func TestQError(t *testing.T) {
 	for _, c := range [][3]float64{{10, 5, 2}, {5, 10, 2}, {0, 0, 1}, {0.01, 3, 3}, {7, 0, 7}} {
 		if got := QError(c[0], c[1]); got != c[2] {

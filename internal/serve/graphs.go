@@ -85,7 +85,8 @@ func (s *graphSet) start(use func(*config.Config, []*fresh.Graph), counters *met
 }
 
 // awaitChecks gives the keepers a moment to learn the tables and who may read
-// them, so that the first clients are treated like the later ones.
+// them, and to build small summaries, so that the first clients are treated
+// like the later ones.
 func (s *graphSet) awaitChecks(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
