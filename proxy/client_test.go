@@ -127,6 +127,8 @@ func (c *client) next() string {
 	case *pgproto3.ErrorResponse:
 		// Which of the server's functions noticed is no part of the error.
 		m.File, m.Line, m.Routine = "", 0, ""
+	case *pgproto3.DataRow:
+		return fmt.Sprintf("DataRow %q", m.Values)
 	case *pgproto3.NotificationResponse:
 		m.PID = 0
 	case *pgproto3.NoticeResponse:

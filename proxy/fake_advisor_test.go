@@ -58,7 +58,7 @@ type advisor struct {
 	session proxy.Session
 }
 
-func (a *advisor) Wants(sql []byte) bool { return !strings.Contains(string(sql), "plain") }
+func (a *advisor) Wants(sql []byte) bool { return !strings.Contains(string(sql), " plain") }
 
 func (a *advisor) Query(sql string) proxy.Advice { return a.advise(sql, nil) }
 

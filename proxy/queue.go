@@ -94,15 +94,18 @@ type conversation struct {
 	restoreSetting string     // the query that puts them back
 
 	// Seen from the replies:
-	txStatus   byte
-	readyAt    time.Time // when the server turned to the current batch, if that had to wait
-	worked     bool      // whether the next Sync has anything to commit
-	copyingIn  bool
-	aborted    bool   // whether the last statement failed or rolled back
-	probeError []byte // what aborted the client's transaction during a probe
+	txStatus     byte
+	readyAt      time.Time // when the server turned to the current batch, if that had to wait
+	worked       bool      // whether the next Sync has anything to commit
+	copyingIn    bool
+	closeSkipped bool   // whether the hidden statement may still exist
+	aborted      bool   // whether the last statement failed or rolled back
+	probeError   []byte // what aborted the client's transaction during a probe
 }
 
-func (c *conversation) quiet() bool { return !c.untracked && c.queue.empty() && !c.batchOpen }
+func (c *conversation) quiet() bool {
+	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping
+}
 
 func (c *conversation) idle() bool { return c.quiet() && !c.probing && c.txStatus == wire.TxIdle }
 
@@ -113,7 +116,7 @@ func (s *session) expect(r request) {
 		s.batch++
 		s.batchOpen, s.skipping = false, false
 	case wire.Query, wire.FunctionCall:
-		s.batchOpen = s.skipping
+		s.batchOpen = false
 	case wire.CopyDone:
 		if s.queue.empty() {
 			return
@@ -136,6 +139,7 @@ func (s *session) abandon(r *request, status Status) {
 	if r.kind == wire.Parse && r.statement != nil {
 		s.dropStatement(r.statement)
 	}
+	s.closeSkipped = s.closeSkipped || r.hidden && r.kind == wire.Close
 	s.closePortal(r.replaces)
 	if e := r.execution; e != nil && status == Skipped && e.outcome.Status == Suspended {
 		s.closePortal(e)

@@ -59,6 +59,9 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 	if s.restoreAfter != nil && !s.continuesSteered(kind, body) {
 		s.restoreSettings()
 	}
+	if kind == wire.Query || kind == wire.Parse || kind == wire.Bind {
+		s.tidyUp()
+	}
 	switch kind {
 	case wire.Query:
 		return s.onQuery(body, whole), nil
@@ -170,7 +173,9 @@ func (s *session) argumentsAhead(statement string) []byte {
 // adviseBind returns nil if the Bind is malformed.
 func (s *session) adviseBind(st *statement, arguments []byte, withParse bool) *Advice {
 	b := Binding{CanComment: withParse, CanSteer: withParse || st.confirmed || st.batch == s.batch}
-	b.CanSteer = b.CanSteer && !(s.txStatus == wire.TxFailed && s.queue.empty())
+	if s.txStatus == wire.TxFailed && s.queue.empty() {
+		b.CanSteer = false
+	}
 	b.Params = make([]Param, 0, len(st.types))
 	_, ok := wire.Arguments(arguments, func(value []byte, binary bool) {
 		p := Param{Value: value, Binary: binary}

@@ -88,6 +88,15 @@ func (s *session) runHidden(sql string, p *probe) {
 	s.closeHidden(wire.Statement, p)
 }
 
+// tidyUp closes a hidden statement that an error left on the server, before the
+// client can see it in pg_prepared_statements.
+func (s *session) tidyUp() {
+	if s.closeSkipped && s.quiet() && !s.muted {
+		s.closeSkipped = false
+		s.closeHidden(wire.Statement, nil)
+	}
+}
+
 func (s *session) closeHidden(object byte, p *probe) {
 	s.hide(request{kind: wire.Close, probe: p}, wire.Frames{}.Close(object, hiddenName))
 }
