@@ -64,13 +64,17 @@ func (r *Result) WriteText(w io.Writer) {
 	version, _, _ := strings.Cut(r.PostgreSQL, " ")
 	fmt.Fprintf(w, "### %s\n\n%s triples, %d queries, PostgreSQL %s.\n\n", r.Graph, humanize.Comma(int64(r.Triples)), len(r.Queries), version)
 	for _, set := range r.querySets() {
-		r.writeErrors(w, set)
+		WriteTable(w, "q-error on "+set+".jsonl, median / 90th percentile / maximum:", r.byShape(set, func(g Group) string {
+			return figure(g.Median) + " / " + figure(g.P90) + " / " + figure(g.Max)
+		}))
+		WriteTable(w, "Median time for an estimate on "+set+".jsonl, in ms:", r.byShape(set, func(g Group) string { return figure(g.Millis) }))
 	}
 	r.writeCosts(w)
 	r.writeBounds(w)
 }
 
-func (r *Result) writeErrors(w io.Writer, set string) {
+// byShape has a row for each estimator and a column for each group of a set.
+func (r *Result) byShape(set string, describe func(Group) string) [][]string {
 	keys := r.groups(set)
 	rows := [][]string{{"Estimator"}}
 	sizes := make([]int, len(keys))
@@ -87,7 +91,7 @@ func (r *Result) writeErrors(w io.Writer, set string) {
 		for i, key := range keys {
 			cell := ""
 			if g, ok := e.group(key); ok {
-				if cell = figure(g.Median) + " / " + figure(g.P90) + " / " + figure(g.Max); g.Queries < sizes[i] {
+				if cell = describe(g); g.Queries < sizes[i] {
 					cell += fmt.Sprintf(" (%d)", g.Queries)
 				}
 			}
@@ -95,7 +99,7 @@ func (r *Result) writeErrors(w io.Writer, set string) {
 		}
 		rows = append(rows, row)
 	}
-	WriteTable(w, fmt.Sprintf("q-error on %s.jsonl, median / 90th percentile / maximum:", set), rows)
+	return rows
 }
 
 func (r *Result) writeCosts(w io.Writer) {

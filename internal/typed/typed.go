@@ -68,10 +68,8 @@ type detail struct {
 
 var (
 	everything = detail{true, true, true, math.MaxInt}
-	// unpooled are the first steps.
-	unpooled = []detail{
-		everything, {true, true, true, 16}, {true, true, true, 8}, {true, true, true, 4}, {true, true, true, 2}, {true, true, false, 2},
-	}
+	// binLimits are the first steps: with the partition, and then without.
+	binLimits = []int{math.MaxInt, 16, 8, 4, 2}
 	// fallbacks are what a type is known by while it is rare: its bins, its slots, its classes, its datatype, its kind.
 	fallbacks = []detail{{true, true, false, 2}, {true, true, false, 1}, {true, true, false, 0}, {datatype: true}, {}}
 )
@@ -104,9 +102,9 @@ func (t *Table) key(y *Type, d detail) uint64 {
 	return key
 }
 
-// Steps yields ever coarser ways to give each type a bucket, starting with the
+// Steps yields less and less detailed ways to give each type a bucket, starting with the
 // paper's. The typed summary is the first that fits the target, or else the last.
-// docs/method.md lists them.
+// docs/paper-methods.md lists them.
 func (t *Table) Steps(target int) iter.Seq[[]uint32] {
 	return func(yield func([]uint32) bool) {
 		var last []uint32
@@ -116,7 +114,7 @@ func (t *Table) Steps(target int) iter.Seq[[]uint32] {
 			last = next
 			return same || yield(next)
 		}
-		for _, d := range unpooled {
+		for _, d := range t.unpooled() {
 			if !offer(t.keys(d), 0) {
 				return
 			}
@@ -142,6 +140,16 @@ func (t *Table) Steps(target int) iter.Seq[[]uint32] {
 			}
 		}
 	}
+}
+
+func (t *Table) unpooled() (details []detail) {
+	partitioned := slices.ContainsFunc(t.Types, func(y Type) bool { return y.Part != 0 })
+	for _, part := range slices.Compact([]bool{partitioned, false}) {
+		for _, bins := range binLimits {
+			details = append(details, detail{datatype: true, classes: true, part: part, bins: bins})
+		}
+	}
+	return details
 }
 
 func (t *Table) keys(d detail) []uint64 {

@@ -61,7 +61,8 @@ func TestStepsGiveUpDetailInOrder(t *testing.T) {
 	want := [][]uint32{
 		{0, 1, 2, 3, 4, 5, 6, 7},
 		{0, 0, 1, 2, 3, 4, 5, 6}, // fewer bins
-		{0, 0, 0, 1, 2, 3, 4, 5}, // no partition
+		{0, 1, 0, 2, 3, 4, 5, 6}, // no partition
+		{0, 0, 0, 1, 2, 3, 4, 5}, // both
 		{0, 0, 0, 1, 1, 2, 3, 4}, // rare types
 		{0, 0, 0, 0, 0, 1, 2, 3}, // all types
 		{0, 0, 0, 1, 1, 1, 2, 3}, // rare types and rare classes
