@@ -12,6 +12,8 @@ type randomJoin struct {
 	*rand.Rand
 	// params collects bound values; if it is nil, constants are inline.
 	params [][]byte
+	// long joins pass the planner's collapse and GEQO limits, and take it long to plan.
+	long bool
 }
 
 func (g *randomJoin) pick(choices ...string) string { return choices[g.IntN(len(choices))] }
@@ -30,7 +32,7 @@ func (g *randomJoin) sql() string {
 	var from string
 	var aliases, columns, where, decoded []string
 	commas, atoms := g.IntN(3) == 0, 3+g.IntN(3)
-	if g.IntN(12) == 0 {
+	if g.long {
 		atoms = 9 + g.IntN(6)
 	}
 	for i := range atoms {

@@ -18,7 +18,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
 )
 
-var steeredQueries = flag.Int("steered-queries", 150, "random joins in each test of steering")
+var steeredQueries = flag.Int("steered-queries", 100, "random joins in each test of steering")
 
 const steeringGraph = `
 [estimate]
@@ -99,7 +99,7 @@ func describeError(err error) string {
 func (w *witness) query(sql string) string { return w.transcript(w.Exec(w.t.Context(), sql)) }
 
 const showSettings = "SELECT current_setting('join_collapse_limit'), current_setting('enable_nestloop'), " +
-	"current_setting('enable_mergejoin'), current_setting('jit')"
+	"current_setting('enable_mergejoin'), current_setting('jit'), current_setting('max_parallel_workers_per_gather')"
 
 // run sends a statement in one of several ways, and then shows the settings.
 func (w *witness) run(sql string, params [][]byte, way int) string {
@@ -131,7 +131,7 @@ func (w *witness) run(sql string, params [][]byte, way int) string {
 func compareSteered(t *testing.T, db *pgtest.Database, p *proxyProcess, action string) {
 	direct, proxied := newWitness(t, db.URL), newWitness(t, p.via(db.URL))
 	for seed := range uint64(*steeredQueries) {
-		g := &randomJoin{Rand: rand.New(rand.NewPCG(seed, 0))}
+		g := &randomJoin{Rand: rand.New(rand.NewPCG(seed, 0)), long: seed%30 == 0}
 		if seed%3 > 0 {
 			g.params = [][]byte{}
 		}

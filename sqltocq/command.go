@@ -40,6 +40,13 @@ func (w *words) accept(choices ...string) bool {
 	return found
 }
 
+// skip takes tokens for as long as they are among the keywords.
+func (w *words) skip(keywords ...string) {
+	for slices.ContainsFunc(keywords, w.next.Is) {
+		w.take()
+	}
+}
+
 // skipPast takes tokens up to and including the keyword.
 func (w *words) skipPast(keyword string) bool {
 	for !w.done() {
@@ -84,7 +91,8 @@ func classify(text string, s *Statement) {
 		classifySelect(w, s)
 	case verb.Is("explain"):
 		s.Explain = true
-		for w.accept("analyze", "analyse", "verbose") || w.next.Is("(") && w.skipPast(")") {
+		if w.skip("analyze", "analyse", "verbose"); w.accept("(") {
+			w.skipPast(")")
 		}
 		if w.accept("execute") {
 			s.Command, s.Name, s.execute = Execute, w.take().Value(), text
@@ -182,19 +190,16 @@ func classifySelect(w *words, s *Statement) {
 
 // classifyCreate reads what follows CREATE, or the INTO of a SELECT.
 func classifyCreate(w *words, s *Statement) {
-	for w.accept("or", "replace", "global", "local") {
-	}
+	w.skip("or", "replace", "global", "local")
 	temporary := w.accept("temp", "temporary")
-	for w.accept("recursive", "table", "view", "if", "not", "exists") {
-	}
+	w.skip("recursive", "table", "view", "if", "not", "exists")
 	if name := w.dottedName(); temporary || name[0] == "pg_temp" {
 		s.Command, s.Name = CreateTemporary, name[len(name)-1]
 	}
 }
 
 func classifyDrop(w *words, s *Statement) {
-	for w.accept("if", "exists") {
-	}
+	w.skip("if", "exists")
 	s.Command = Drop
 	for more := true; more; more = w.accept(",") {
 		if name := w.dottedName(); len(name) == 1 || name[0] == "pg_temp" {

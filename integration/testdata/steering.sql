@@ -9,3 +9,4 @@ INSERT INTO triples SELECT * FROM triples WHERE note LIKE '%00';
 CREATE INDEX ON triples (s, p, o);
 CREATE INDEX ON triples (p, o, s);
 ANALYZE;
+DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET geqo_effort = 1', current_database()); END $$;

@@ -164,7 +164,9 @@ func (w *writer) among(p place, resources []cq.Resource) string {
 			literals = append(literals, w.param(text))
 		}
 	}
-	in := func(column string, params []string) string { return column + " IN (" + strings.Join(params, ", ") + ")" }
+	in := func(column string, params []string) string {
+		return column + " IN (" + strings.Join(params, ", ") + ")"
+	}
 	if plain != nil {
 		conditions = append(conditions, in(p.column, plain))
 	}

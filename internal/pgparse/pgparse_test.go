@@ -36,7 +36,7 @@ var chains = [][4]string{
 func TestDepthIsBounded(t *testing.T) {
 	for _, c := range chains {
 		chain := func(n int) string { return c[0] + strings.Repeat(c[1], n) + c[2] + strings.Repeat(c[3], n) }
-		if !DeeperThan(chain(MaxDepth + 1), MaxDepth) {
+		if !DeeperThan(chain(MaxDepth+1), MaxDepth) {
 			t.Errorf("%q is let through", c)
 		}
 		if _, err := Parse(chain(50_000)); err == nil {

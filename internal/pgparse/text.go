@@ -50,14 +50,20 @@ func Fingerprint(sql string) string {
 		case t.Kind == String, t.Kind == Number, t.Kind == Param:
 			shape = bytes.TrimSuffix(bytes.TrimSuffix(shape, []byte("- ")), []byte("? , "))
 			shape = append(shape, "? "...)
-			for ahead := l; ahead.Next().Is(":") && ahead.Next().Is(":") && ahead.Next().Kind == Word; {
-				l = ahead // some drivers cast each item of a list
-			}
+			l.skipCasts() // some drivers cast each item of a list
 		case !t.Is(";"):
 			shape = append(append(shape, t.Value()...), ' ')
 		}
 	}
 	return fmt.Sprintf("%016x", xxh3.Hash(shape))
+}
+
+func (l *Lexer) skipCasts() {
+	for ahead := *l; ahead.Next().Is(":"); *l = ahead {
+		if colon, name := ahead.Next(), ahead.Next(); !colon.Is(":") || name.Kind != Word {
+			return
+		}
+	}
 }
 
 // Redact replaces each constant with a question mark, and drops comments, which

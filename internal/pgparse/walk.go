@@ -90,4 +90,3 @@ func Conjuncts(n *pg.Node) []*pg.Node {
 	}
 	return all
 }
-

@@ -51,8 +51,10 @@ func (s *Steering) Hint(withRows bool) (*Text, error) {
 	if len(s.join.tables) >= geqoThreshold {
 		hints = append(hints, "Set(geqo off)")
 	}
-	// True row counts raise the plan's cost to where compiling it takes longer than it saves.
-	hint := "/*+ " + strings.Join(hints, " ") + " Set(jit off) */"
+	for _, setting := range s.settings() {
+		hints = append(hints, "Set("+setting.Name+" "+setting.Value+")")
+	}
+	hint := "/*+ " + strings.Join(hints, " ") + " */"
 
 	b := builder{join: s.join}
 	b.write(hint, " ")

@@ -39,7 +39,11 @@ func (s *Steering) Rewrite() (*Text, error) {
 		r.write(" ")
 	}
 
-	r.plan(s.plan)
+	plan := s.plan
+	if hashed := plan.Hashed(); s.worthWorkers() && hashed.Cost < plan.Cost*parallelGain {
+		plan = hashed
+	}
+	r.plan(plan)
 	r.dictionaries(s.plan.Rows)
 	for _, c := range j.conjuncts {
 		if c.role == general {
@@ -51,10 +55,13 @@ func (s *Steering) Rewrite() (*Text, error) {
 		r.write(" ")
 	}
 	text := r.finish(j.clauses.End)
-	// The penalty on nested loops would switch JIT on, whatever the real cost.
-	text.Settings = []Setting{{"join_collapse_limit", "1"}, {"enable_nestloop", "off"}, {"enable_mergejoin", "off"}, {"jit", "off"}}
+	text.Settings = append([]Setting{{"join_collapse_limit", "1"}, {"enable_nestloop", "off"}, {"enable_mergejoin", "off"}}, s.settings()...)
 	return text, nil
 }
+
+// parallelGain is what a plan may cost more for having no fenced subquery, above
+// which PostgreSQL cannot use parallel workers.
+const parallelGain = 1.3
 
 func (j *join) checkRewrite() error {
 	if j.hasUsing && j.stars != nil {

@@ -41,6 +41,17 @@ type Steering struct {
 // Cost is the plan's modelled running time.
 func (s *Steering) Cost() time.Duration { return time.Duration(min(s.plan.Cost, 1e18)) }
 
+// worthWorkers reports whether the plan runs long enough to repay starting parallel workers.
+func (s *Steering) worthWorkers() bool { return s.Cost() > 100*time.Millisecond }
+
+// settings turns off what PostgreSQL switches on by a plan's cost, which steering distorts.
+func (s *Steering) settings() []Setting {
+	if s.worthWorkers() {
+		return []Setting{{"jit", "off"}}
+	}
+	return []Setting{{"jit", "off"}, {"max_parallel_workers_per_gather", "0"}}
+}
+
 // Plan chooses a plan. Its error says, for the log, why the statement is better left alone.
 func Plan(r Request) (*Steering, error) {
 	if err := eligible(r); err != nil {
