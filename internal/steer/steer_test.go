@@ -101,7 +101,10 @@ func TestGolden(t *testing.T) {
 func TestPositionsCountCharacters(t *testing.T) {
 	sql := "/* é */ SELECT 'ü', * FROM " + abbreviated + " ORDER BY 'ß';"
 	texts, errs := newFixture(t).steer(sql, 0)
-	position := func(text, part string) int { return len([]rune(text[:strings.Index(text, part)])) + 1 }
+	position := func(text, part string) int {
+		before, _, _ := strings.Cut(text, part)
+		return len([]rune(before)) + 1
+	}
 	for i, text := range texts {
 		if errs[i] != nil {
 			t.Fatal(errs[i])

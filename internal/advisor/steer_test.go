@@ -1,0 +1,61 @@
+package advisor
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+)
+
+const threeHops = "SELECT count(*) FROM triples a, triples b, triples c " +
+	"WHERE a.o = b.s AND b.o = c.s AND a.p = 'knows' AND b.p = 'knows' AND c.o = 'firm3'"
+
+// steerRuns runs threeHops n times, each taking as long as the function says.
+func steerRuns(t *testing.T, c *config.Config, conn *fakeConn, n int, took func(steered bool) time.Duration) []*record.Record {
+	c.Steering.Cheap.Duration = 0
+	var log recorder
+	a := newAdvisor(c, testGraph(t, 100, 50_000), log.write)
+	s := a.Open(conn)
+	for range n {
+		advice := s.Query(threeHops)
+		advice.Done(proxy.Outcome{Status: proxy.Completed, Duration: took(advice.Steering != nil)})
+	}
+	s.Close()
+	a.Close()
+	return log.records
+}
+
+func instant(bool) time.Duration { return 0 }
+
+func TestSteeringStopsWhereItIsSlower(t *testing.T) {
+	c := testConfig()
+	c.Mode = config.Rewrite
+	records := steerRuns(t, c, newFakeConn(), 15, func(steered bool) time.Duration {
+		if steered {
+			return time.Second
+		}
+		return time.Millisecond
+	})
+	if first, last := records[0], records[14]; first.Action != record.Rewritten || last.Action != record.Commented ||
+		!strings.Contains(last.Reason, "slower") {
+		t.Errorf("the first was %s, and the last %s: %s", first.Action, last.Action, last.Reason)
+	}
+}
+
+func TestSteeringKeepsSecrets(t *testing.T) {
+	c := testConfig()
+	c.Mode, c.Log.Redact = config.Rewrite, true
+	if sql := steerRuns(t, c, newFakeConn(), 1, instant)[0].RewrittenSQL; sql == "" || strings.Contains(sql, "firm3") {
+		t.Errorf("the redacted log has %q", sql)
+	}
+
+	c, conn := testConfig(), newFakeConn()
+	c.Mode, c.Estimate.RevealTo = config.Hint, []string{"dba"}
+	conn.searchPath, conn.reported["search_path"] = "1", "public" // the only probe left is for pg_hint_plan
+	if hint := steerRuns(t, c, conn, 1, instant)[0].Hint; !strings.Contains(hint, "Leading") || strings.Contains(hint, "Rows") {
+		t.Errorf("a role that may not see estimates gets %q", hint)
+	}
+}
