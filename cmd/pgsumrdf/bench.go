@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 
@@ -25,7 +26,7 @@ A folder holds graph.nt, which may be compressed, and .jsonl files with lines li
   {"id": "q1", "shape": "star", "atoms": [["?x", "<http://e/p>", "?y"]], "count": 7}`,
 		Example: `  pgsumrdf bench data/lubm data/watdiv
   pgsumrdf bench --methods refine --skip stddev,vertical --json data/codex`,
-		Args: cobra.MinimumNArgs(1),
+		Args: cobra.ArbitraryArgs,
 	}
 	cmd.AddCommand(benchSpeedCommand())
 	flags := cmd.Flags()
@@ -36,6 +37,9 @@ A folder holds graph.nt, which may be compressed, and .jsonl files with lines li
 	asJSON := flags.Bool("json", false, "print one JSON object per folder, with every estimate")
 
 	cmd.RunE = func(cmd *cobra.Command, dirs []string) error {
+		if len(dirs) == 0 {
+			return errors.New("name a folder with a graph and its queries; see pgsumrdf bench --help")
+		}
 		for _, part := range *skip {
 			options.Skip = append(options.Skip, bench.Part(part))
 		}

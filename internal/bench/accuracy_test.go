@@ -81,6 +81,7 @@ func TestReadDatasetNamesTheFault(t *testing.T) {
 	for queries, want := range map[string]string{
 		"":                                      "has no queries",
 		"\r\n{\"atoms\": [[\"?x\", \"?p\"]]":    "q.jsonl:2: unexpected end",
+		`{"count": "1"}`:                        "count cannot be a JSON string",
 		`{"count": 1}`:                          "has no atoms",
 		`{"atoms": [["?x", "?p", "?y"]]}`:       "needs its true count",
 		`{"atoms": [["?x", "?p"]], "count": 1}`: "needs three terms",

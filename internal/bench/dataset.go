@@ -3,6 +3,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -97,7 +98,10 @@ func parseQuery(line []byte) (Query, error) {
 		Atoms     [][]string
 		Count     *float64
 	}
-	switch err := json.Unmarshal(line, &raw); {
+	err := json.Unmarshal(line, &raw)
+	switch mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); {
+	case ok:
+		return Query{}, fmt.Errorf("%s cannot be a JSON %s", cmp.Or(strings.ToLower(mismatch.Field), "a query"), mismatch.Value)
 	case err != nil:
 		return Query{}, err
 	case len(raw.Atoms) == 0:
