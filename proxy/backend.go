@@ -52,7 +52,7 @@ func (l *login) try(ctx context.Context, r route, startup wire.Packet) (*backend
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	b := &backend{route: r, conn: conn, replies: wire.NewRelay(l.client, conn, nil)}
+	b := &backend{route: r, conn: conn, replies: wire.Connect(l.client, conn, nil)}
 	// Nothing reaches the client before a route is chosen.
 	var negotiation wire.Frames
 	for {

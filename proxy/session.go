@@ -51,7 +51,7 @@ type session struct {
 func newSession(l *login, b *backend, startup wire.Packet, early []byte) *session {
 	s := &session{
 		login: l, backend: b, startup: startup,
-		requests: wire.NewRelay(b.conn, l.client, early), replies: b.replies,
+		requests: wire.Connect(b.conn, l.client, early), replies: b.replies,
 		serverGone: make(chan struct{}),
 		parameters: map[string]string{},
 		forgetKey:  func() {},

@@ -1,0 +1,8 @@
+//go:build !linux
+
+package wire
+
+import "net"
+
+// Connect returns a relay between two connections.
+func Connect(dst, src net.Conn, read []byte) *Relay { return NewRelay(dst, src, read) }
