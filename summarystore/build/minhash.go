@@ -26,8 +26,6 @@ type merger struct {
 	bucketOf assignment
 	// origin is the typed summary's type of one resource of each bucket.
 	origin assignment
-	// spare is the memory of the graph before the last one.
-	spare []arc
 }
 
 // minHash starts with a bucket per resource, and merges buckets of one type whose neighbours are alike.
@@ -177,24 +175,34 @@ func (m *merger) merge(into assignment, original *data) {
 	for r, b := range m.bucketOf {
 		m.bucketOf[r] = into[b]
 	}
-	next := &data{start: make([]int, 1, buckets+1), arcs: slices.Grow(m.spare[:0], len(m.graph.arcs)), isType: m.graph.isType}
 	origin := make(assignment, buckets)
+	for b, t := range slices.Backward(m.origin) {
+		origin[into[b]] = t
+	}
+	if last := m.graph; last != original && 3*last.triples() > original.triples() {
+		// Two large graphs beside the original would take too much memory.
+		m.graph = original.quotient(m.bucketOf, buckets, last.arcs)
+	} else {
+		m.graph = last.quotient(into, buckets, make([]arc, len(last.arcs)))
+	}
+	m.origin = origin
+}
+
+// quotient returns the graph between buckets, with its arcs in room and in no order.
+func (d *data) quotient(a assignment, buckets int, room []arc) *data {
+	q := &data{start: make([]int, 1, buckets+1), arcs: room[:0], isType: d.isType}
 	var distinct tally
-	for b, members := range into.members(buckets) {
-		origin[b] = m.origin[members[0]]
+	for _, members := range a.members(buckets) {
 		distinct.reset()
 		for _, member := range members {
-			for _, a := range m.graph.at(member) {
-				distinct.cell(arcOf(a.slot(), into[a.to()]))
+			for _, out := range d.at(member) {
+				distinct.cell(arcOf(out.slot(), a[out.to()]))
 			}
 		}
 		for _, c := range distinct.cells {
-			next.arcs = append(next.arcs, c.key)
+			q.arcs = append(q.arcs, c.key)
 		}
-		next.start = append(next.start, len(next.arcs))
+		q.start = append(q.start, len(q.arcs))
 	}
-	if m.graph != original {
-		m.spare = m.graph.arcs
-	}
-	m.graph, m.origin = next, origin
+	return q
 }
