@@ -64,7 +64,9 @@ func TestPgconnSuite(t *testing.T) {
 		cmd.Dir, cmd.Env = dir, append(cleanEnvironment(), "PGX_TEST_DATABASE="+url, "PGX_TEST_TCP_CONN_STRING="+url,
 			"PGX_TEST_MD5_PASSWORD_CONN_STRING="+as("pgx_md5"), "PGX_TEST_PLAIN_PASSWORD_CONN_STRING="+as("pgx_pw"),
 			"PGX_TEST_SCRAM_PASSWORD_CONN_STRING="+as("pgx_scram"))
-		lines := regexp.MustCompile(`--- (PASS|FAIL|SKIP): \S+`).FindAllString(runToEnd(t, cmd).Stdout, -1)
+		// Some tests have the name of a temporary folder in theirs.
+		out := regexp.MustCompile(`\d+/001/`).ReplaceAllString(runToEnd(t, cmd).Stdout, "/")
+		lines := regexp.MustCompile(`--- (PASS|FAIL|SKIP): \S+`).FindAllString(out, -1)
 		all := strings.Join(lines, "\n")
 		t.Logf("%d passed, %d skipped; failed: %q", strings.Count(all, "PASS:"), strings.Count(all, "SKIP:"), regexp.MustCompile(`FAIL: .*`).FindAllString(all, -1))
 		return slices.Sorted(slices.Values(lines))
