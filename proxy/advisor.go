@@ -90,7 +90,8 @@ type Steering struct {
 	// characters from 1; 0 means none. If it is nil, positions are dropped.
 	Position func(int) int
 	// Settings hold while SQL, which must then be a single query, is planned and
-	// first run. Afterwards they are what they were, whatever the outcome.
+	// first run. Afterwards they are what they were, whatever the outcome. A Query
+	// between an Execute and its Sync cannot have any, and is then not steered.
 	Settings []Setting
 }
 

@@ -107,13 +107,27 @@ func TestRepliesAreThoseOfADirectConnection(t *testing.T) {
 	}
 }
 
+func TestQueryInAnOpenPipelineCommitsNoSooner(t *testing.T) {
+	db := pgtest.NewDatabase(t)
+	p := start(t, (&advisors{policy: pinning}).config(db.URL))
+	messages := append(run("select 1"), query("select 2"))
+	if diff := cmp.Diff(logIn(t, db.Server.Addr(), db.Name).ask(messages...), logIn(t, p.addr, db.Name).ask(messages...)); diff != "" {
+		t.Errorf("(-direct +proxy)\n%s", diff)
+	}
+}
+
 // randomStep draws messages with few names, so that they often meet, and often fail.
 func randomStep(r *rand.Rand) (step script) {
 	pick := func(choices ...string) string { return choices[r.IntN(len(choices))] }
 	for range 1 + r.IntN(8) {
 		statement, portal, param := pick("", "", "a", "b"), pick("", "", "p"), pick("0", "2", "3", "4", "x")
 		sql := pick(above, above, "select 6/(n-$1) from t", "select count(*) from t where n <> $1", "select 'é', nope, $1", "select $1::int as plain")
-		switch r.IntN(13) {
+		choice := r.IntN(13)
+		if choice <= 1 && len(step) > 0 {
+			// PostgreSQL 18.4 itself can fail with XX000 after a Query in an open pipeline.
+			step = append(step, syncMessage)
+		}
+		switch choice {
 		case 0:
 			step = append(step, query(strings.ReplaceAll(sql, "$1", param)))
 		case 1:

@@ -84,6 +84,7 @@ type conversation struct {
 	// Seen from the requests:
 	batch          uint64 // counts Syncs
 	batchOpen      bool   // whether extended messages await their Sync
+	executed       bool   // whether the client has sent an Execute since its last Sync
 	skipping       bool   // whether the server discards all up to a Sync that is yet to come
 	lastKind       byte
 	copyAfterSync  bool

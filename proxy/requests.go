@@ -56,6 +56,7 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 		kind = wire.CopyDone
 	}
 	s.watchCopy(kind)
+	s.executed = kind == wire.Execute || s.executed && kind != wire.Sync
 	if s.restoreAfter != nil && !s.continuesSteered(kind, body) {
 		s.restoreSettings()
 	}
@@ -111,7 +112,11 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 	sql := string(text)
 	var advice Advice
 	s.ask(func() { advice = s.advisor.Query(sql) })
-	advice = s.checked(advice)
+	// Since version 18 a single statement joins the transaction of an open pipeline,
+	// which a string of several would commit.
+	if advice = s.checked(advice); s.executed && advice.Steering != nil && len(advice.Steering.Settings) > 0 {
+		advice.Steering = nil
+	}
 	r.execution = &execution{done: advice.Done}
 	if sql, r.edit = editQuery(sql, advice); r.edit != nil {
 		r.execution.wrapped = advice.Steering != nil && len(advice.Steering.Settings) > 0
