@@ -28,8 +28,10 @@ func TestRelayingAllocatesNothing(t *testing.T) {
 	replies := make([]byte, 64<<10)
 	allocations := testing.AllocsPerRun(200, func() {
 		_, err := c.Write(request)
-		for n, got := 0, 0; err == nil && !bytes.HasSuffix(replies[:got], []byte(last)); got += n {
+		for got := 0; err == nil && !bytes.HasSuffix(replies[:got], []byte(last)); {
+			var n int
 			n, err = c.Read(replies[got:])
+			got += n
 		}
 		if err != nil {
 			t.Fatal(err)
