@@ -1,6 +1,7 @@
 package estimator_test
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -98,7 +99,7 @@ func TestHopelessQueriesDegrade(t *testing.T) {
 				if math.IsNaN(r.Rows) || math.IsInf(r.Rows, 0) || r.HasExpectation || len(r.Approximate) == 0 || strings.Contains(text, "takes") && r.Rows < 3000 {
 					t.Errorf("%s, %.30s: got %+v", method, text, r)
 				}
-				if s := e.StdDev(q, deadline); !s.Known || s.Approximate == "" || math.IsNaN(s.StdDev) {
+				if s := e.StdDev(until(t, deadline), q); !s.Known || s.Approximate == "" || math.IsNaN(s.StdDev) {
 					t.Errorf("%s, %.30s: got %+v", method, text, s)
 				}
 			}
@@ -106,10 +107,24 @@ func TestHopelessQueriesDegrade(t *testing.T) {
 	}
 }
 
+func until(t *testing.T, deadline time.Time) context.Context {
+	ctx, cancel := context.WithDeadline(t.Context(), deadline)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func TestStdDevCanBeCancelled(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	time.AfterFunc(time.Millisecond, cancel)
+	if s := summarize(t, campus(), build.Options{Target: 3000}).StdDev(ctx, parse(star(30))); !s.Known || s.Approximate == "" {
+		t.Errorf("got %+v", s)
+	}
+}
+
 func TestApproximateStdDevIsClose(t *testing.T) {
 	e := summarize(t, campus(), build.Options{Target: 200})
 	for _, text := range []string{"?s memberOf ?d, ?s takes ?c", "?a follows ?s, ?s takes ?c, ?c offeredBy department3"} {
-		exact, quick := e.StdDev(parse(text), never), e.StdDev(parse(text), time.Unix(1, 0))
+		exact, quick := e.StdDev(t.Context(), parse(text)), e.StdDev(until(t, time.Unix(1, 0)), parse(text))
 		if exact.Approximate != "" || quick.Approximate == "" || exact.StdDev == 0 || math.Abs(quick.StdDev/exact.StdDev-1) > 0.05 {
 			t.Errorf("%s: exact %+v, approximate %+v", text, exact, quick)
 		}

@@ -68,6 +68,7 @@ type series struct {
 	// times, if set, says how often each term counts.
 	times    func(partition) float64
 	deadline time.Time
+	stop     <-chan struct{}
 	// allOrNothing makes the sum stop as soon as it is clear that it cannot finish.
 	allOrNothing bool
 }
@@ -96,6 +97,7 @@ func (w *workspace) sum(s series) (total signedSum, complete bool) {
 	}
 	started, done := time.Now(), 0
 	w.begin(s.deadline, 0)
+	w.stop = s.stop
 	for merges := 1; merges <= s.mostMerges(); merges++ {
 		level := total
 		for part := range s.partitions(merges) {
@@ -139,7 +141,7 @@ func (s series) count() (n int) {
 	limit := int(time.Until(s.deadline) / (leastPerAtom * time.Duration(max(1, len(s.atoms)))))
 	for merges := 1; merges <= s.mostMerges(); merges++ {
 		for range s.partitions(merges) {
-			if n++; n > limit {
+			if n++; n > limit || isClosed(s.stop) {
 				return hopeless
 			}
 		}

@@ -83,7 +83,7 @@ func TestExactSummaryGivesTrueCounts(t *testing.T) {
 		if got := e.Estimate(q, never); !near(got.Rows, want) || !got.HasExpectation || !near(got.Expectation, want) {
 			t.Fatalf("%v: got %+v, want %v", q, got, want)
 		}
-		if got := e.StdDev(q, never); got.StdDev != 0 || !got.Known || got.Approximate != "" {
+		if got := e.StdDev(t.Context(), q); got.StdDev != 0 || !got.Known || got.Approximate != "" {
 			t.Fatalf("%v: got %+v, want no spread", q, got)
 		}
 	})
@@ -135,7 +135,7 @@ func TestMomentsMatchEveryWorld(t *testing.T) {
 		if got := e.Estimate(q, never); !near(got.Expectation, mean) {
 			t.Fatalf("%v on %v: got %+v, want %v", q, rows, got, mean)
 		}
-		if got := e.StdDev(q, never).StdDev; !near(got*got, squares/n-mean*mean) {
+		if got := e.StdDev(t.Context(), q).StdDev; !near(got*got, squares/n-mean*mean) {
 			t.Fatalf("%v on %v: got the variance %v, want %v", q, rows, got*got, squares/n-mean*mean)
 		}
 	})

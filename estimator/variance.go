@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"time"
@@ -20,8 +21,8 @@ type Spread struct {
 
 const whyLocalVariance = "time budget: stddev counts only connected overlaps of two answers"
 
-// StdDev returns the paper's σ, or an approximation if that takes past the deadline.
-func (e *Estimator) StdDev(q cq.Query, deadline time.Time) Spread {
+// StdDev returns the paper's σ, or an approximation if ctx ends first.
+func (e *Estimator) StdDev(ctx context.Context, q cq.Query) Spread {
 	if len(q.Nested) > 0 {
 		return Spread{}
 	}
@@ -29,14 +30,14 @@ func (e *Estimator) StdDev(q cq.Query, deadline time.Time) Spread {
 	defer w.release()
 	p := w.compile(q)
 	twice := p.twice()
-	s := series{problem: twice, meetings: w.meetings(twice), times: varianceTimes(len(p.atoms)), allOrNothing: true}
+	s := series{problem: twice, meetings: w.meetings(twice), times: varianceTimes(len(p.atoms)), stop: ctx.Done(), allOrNothing: true}
 	if s.mostMerges() == 0 {
 		return Spread{Known: true}
 	}
 
 	// The approximation is quick, and goes first so that it too is within the deadline.
 	approximate := w.localVariance(p)
-	if s.deadline = deadline; !deadline.IsZero() {
+	if deadline, ok := ctx.Deadline(); ok {
 		s.deadline = deadline.Add(-time.Until(deadline) / 20)
 	}
 	if variance, complete := w.sum(s); complete {

@@ -35,6 +35,8 @@ type workspace struct {
 // effort bounds an evaluation by time, by samples, or by both.
 type effort struct {
 	deadline time.Time
+	// stop, once closed, is as good as the deadline.
+	stop <-chan struct{}
 	// samples is how many branches a cycle may be cut into; 0 means all.
 	samples int
 	// late is set once the deadline has passed; results are then meaningless.
@@ -48,8 +50,17 @@ type effort struct {
 const workPerClockRead = 1 << 14
 
 func (f *effort) spend(work int) {
-	if f.work += work; f.work > workPerClockRead && !f.deadline.IsZero() {
-		f.work, f.late = 0, time.Now().After(f.deadline)
+	if f.work += work; f.work > workPerClockRead {
+		f.work, f.late = 0, !f.deadline.IsZero() && time.Now().After(f.deadline) || isClosed(f.stop)
+	}
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
 	}
 }
 

@@ -39,7 +39,7 @@ func TestPossibleWorlds(t *testing.T) {
 				t.Errorf("got %+v, want the expectation %v", r, want)
 			}
 			want, _ = w.Variance.Float64()
-			if s := e.StdDev(q, never); !s.Known || s.Approximate != "" || !near(s.StdDev*s.StdDev, want) || want == 0 && s.StdDev != 0 {
+			if s := e.StdDev(t.Context(), q); !s.Known || s.Approximate != "" || !near(s.StdDev*s.StdDev, want) || want == 0 && s.StdDev != 0 {
 				t.Errorf("got %+v, want the variance %v", s, want)
 			}
 		})

@@ -11,6 +11,7 @@ package advisor
 import (
 	"log/slog"
 	"sync/atomic"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
@@ -26,12 +27,14 @@ type Advisor struct {
 	logger     *slog.Logger
 	sessions   atomic.Int64
 	steerer    steerer
+	traffic    traffic
 }
 
 // New returns an advisor that knows no graph yet. It calls write with each
 // finished record, from any goroutine; write must not block.
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
-	a := &Advisor{background: startBackground(write, logger), logger: logger}
+	a := &Advisor{logger: logger, traffic: traffic{opened: time.Now()}}
+	a.background = startBackground(write, &a.traffic, logger)
 	a.steerer.guard = steer.NewGuard()
 	a.Use(c, nil)
 	return a

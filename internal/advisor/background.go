@@ -25,10 +25,12 @@ const (
 	// Each σ is charged at least this, so that a stream of ever new values, which
 	// means load, gets ten a second however cheap they are.
 	stdDevMinimum = 5_000
+	// lullWait is how long either waits for a lull. Without one, σ gets only stdDevUnderLoad.
+	lullWait, stdDevUnderLoad = time.Second, 2 * time.Millisecond
 	// sampleLife is how long PostgreSQL's estimate is reused; ANALYZE can change it.
 	sampleLife = time.Minute
 
-	maxJobs, maxHeld, maxHeldBytes = 128, 4096, 8 << 20
+	maxJobs, maxHeld, maxHeldBytes = 128, 1 << 14, 8 << 20
 )
 
 // future is a value that a worker will provide. It stays zero if the worker fails or is too late.
@@ -91,6 +93,7 @@ type background struct {
 
 	stdDevJobs, sampleJobs chan func(context.Context)
 	stdDevTime             *rate.Limiter
+	traffic                *traffic
 	samples                atomic.Pointer[rate.Limiter]
 	explainer              sample.Explainer
 	warnings               rate.Sometimes
@@ -108,9 +111,9 @@ type heldRecord struct {
 	postgres *future[*float64]
 }
 
-func startBackground(write func(*record.Record), logger *slog.Logger) *background {
+func startBackground(write func(*record.Record), t *traffic, logger *slog.Logger) *background {
 	b := &background{
-		write: write, logger: logger,
+		write: write, traffic: t, logger: logger,
 		stdDevJobs: make(chan func(context.Context), maxJobs),
 		sampleJobs: make(chan func(context.Context), maxJobs),
 		stdDevTime: rate.NewLimiter(stdDevPerSecond, stdDevBurst),
@@ -215,16 +218,22 @@ func (b *background) spreadOf(e *estimate, budget time.Duration) *future[*estima
 	if budget == 0 || !b.stdDevTime.AllowN(time.Now(), stdDevMinimum) {
 		return nil
 	}
-	f := ask(b.stdDevJobs, func(context.Context) *estimator.Spread {
-		if b.stdDevTime.Tokens() < 0 { // the jobs before it were dear; a later execution asks again
-			return nil
+	latest := time.Now().Add(lullWait)
+	f := ask(b.stdDevJobs, func(ctx context.Context) (spread *estimator.Spread) {
+		compute := func(ctx context.Context, budget time.Duration) {
+			if b.stdDevTime.Tokens() < 0 { // the jobs before it were dear; a later execution asks again
+				return
+			}
+			started := time.Now()
+			spread = new(e.stdDev(ctx, started.Add(min(budget, patience))))
+			if extra := time.Since(started).Microseconds() - stdDevMinimum; extra > 0 {
+				b.stdDevTime.ReserveN(time.Now(), int(min(extra, stdDevBurst)))
+			}
 		}
-		started := time.Now()
-		spread := e.stdDev(started.Add(min(budget, patience)))
-		if extra := time.Since(started).Microseconds() - stdDevMinimum; extra > 0 {
-			b.stdDevTime.ReserveN(time.Now(), int(min(extra, stdDevBurst)))
+		if !b.traffic.inLull(ctx, latest, func(ctx context.Context) { compute(ctx, budget) }) && spread == nil {
+			compute(ctx, min(budget, stdDevUnderLoad))
 		}
-		return &spread
+		return spread
 	})
 	e.spread.Store(f)
 	return f
@@ -240,7 +249,9 @@ func (b *background) sampleOf(e *estimate, c *config.Config) *future[*float64] {
 	if !explainable(e.bound) || !b.samples.Load().Allow() {
 		return nil
 	}
+	latest := time.Now().Add(lullWait)
 	f := ask(b.sampleJobs, func(ctx context.Context) *float64 {
+		b.traffic.awaitLull(latest)
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		rows, err := b.explainer.Rows(ctx, c.Upstream, e.graph.Schema, e.bound.Branches)

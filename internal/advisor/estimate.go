@@ -1,6 +1,7 @@
 package advisor
 
 import (
+	"context"
 	"encoding/binary"
 	"slices"
 	"strings"
@@ -109,10 +110,12 @@ func share(deadline time.Time, n int) time.Time {
 }
 
 // stdDev adds up the branches' σ, which bounds that of their sum whatever their correlation.
-func (e *estimate) stdDev(deadline time.Time) estimator.Spread {
+func (e *estimate) stdDev(ctx context.Context, deadline time.Time) estimator.Spread {
 	total, uncertain := estimator.Spread{Known: true}, 0
 	for i, branch := range e.bound.Branches {
-		spread := e.graph.Estimator.StdDev(branch.Query, share(deadline, len(e.bound.Branches)-i))
+		ctx, cancel := context.WithDeadline(ctx, share(deadline, len(e.bound.Branches)-i))
+		spread := e.graph.Estimator.StdDev(ctx, branch.Query)
+		cancel()
 		if !spread.Known {
 			return spread
 		}

@@ -1,6 +1,7 @@
 package advisor
 
 import (
+	"context"
 	"iter"
 	"log/slog"
 	"time"
@@ -30,7 +31,7 @@ func Script(c *config.Config, graphs []*fresh.Graph, script string, stdDevBudget
 			deadline := time.Now().Add(stdDevBudget)
 			out, e := s.rehearse(script[span.Start:span.End])
 			if e != nil && stdDevBudget > 0 {
-				setSpread(out, e.stdDev(deadline))
+				setSpread(out, e.stdDev(context.Background(), deadline))
 			}
 			if !yield(out) {
 				return

@@ -197,7 +197,9 @@ func (r *run) spreads(ctx context.Context, sumrdf *estimator.Estimator, e *Estim
 		}
 		r.Progress.Report("error bounds: "+e.Name, i, len(e.Estimates))
 		query, start := r.db.conjunctive(q), time.Now()
-		spread := sumrdf.StdDev(query, start.Add(sigmaDeadline))
+		limited, cancel := context.WithTimeout(ctx, sigmaDeadline)
+		spread := sumrdf.StdDev(limited, query)
+		cancel()
 		if !spread.Known {
 			continue
 		}

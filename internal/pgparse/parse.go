@@ -48,3 +48,9 @@ func Parse(sql string) (stmt *pg.Node, err error) {
 	}
 	return tree.GetStmts()[0].GetStmt(), nil
 }
+
+// Warm spares the first statement the setting up of the tree's types, which takes
+// milliseconds, and of the WebAssembly parser, which takes seconds.
+func Warm() {
+	_, _ = Parse("SELECT count(*), a.* FROM t a JOIN t b ON a.s = b.s WHERE a.p IN (1, $1) AND a.o = 'x'::text ORDER BY 1")
+}

@@ -5,6 +5,3 @@ package pgparse
 import pg "github.com/pganalyze/pg_query_go/v5"
 
 func parse(sql string) (*pg.ParseResult, error) { return pg.Parse(sql) }
-
-// Warm prepares the parser for its first statement. The C parser needs nothing.
-func Warm() {}

@@ -35,6 +35,3 @@ func parse(sql string) (*pg.ParseResult, error) {
 	healthy = true
 	return tree, err
 }
-
-// Warm prepares the parser for its first statement, which takes seconds.
-func Warm() { _, _ = Parse("SELECT") }
