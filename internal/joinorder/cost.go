@@ -135,17 +135,6 @@ func (p *Problem) lookups(outer, inner *Plan, rows float64) float64 {
 	return outer.Rows*lookupCost*a.partitions + readCost*(rows+max(rows, outer.Rows)*(misses-1))
 }
 
-// Hashed returns the plan with hash joins in place of its lookups.
-func (p *Plan) Hashed() *Plan {
-	if p.Method == Scan {
-		return p
-	}
-	hashed := *p
-	hashed.Method, hashed.Outer, hashed.Inner = Hash, p.Outer.Hashed(), p.Inner.Hashed()
-	hashed.Cost = hashed.Outer.Cost + hashed.Inner.Cost + hashCost(p.Outer.Rows, p.Inner.Rows) + emitCost*p.Rows
-	return &hashed
-}
-
 // ByKey returns the better way to find, for each of some rows, its one row in a table.
 func ByKey(rows float64, table *sqltocq.Relation) Method {
 	if size := float64(table.Rows); rows*lookupCost*underestimate < readCost*size+hashCost(rows, size) {

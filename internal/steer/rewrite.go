@@ -39,11 +39,7 @@ func (s *Steering) Rewrite() (*Text, error) {
 		r.write(" ")
 	}
 
-	plan := s.plan
-	if hashed := plan.Hashed(); s.worthWorkers() && hashed.Cost < plan.Cost*parallelGain {
-		plan = hashed
-	}
-	r.plan(plan)
+	r.plan(s.plan)
 	r.dictionaries(s.plan.Rows)
 	for _, c := range j.conjuncts {
 		if c.role == general {
@@ -58,10 +54,6 @@ func (s *Steering) Rewrite() (*Text, error) {
 	text.Settings = append([]Setting{{"join_collapse_limit", "1"}, {"enable_nestloop", "off"}, {"enable_mergejoin", "off"}}, s.settings()...)
 	return text, nil
 }
-
-// parallelGain is what a plan may cost more for having no fenced subquery, above
-// which PostgreSQL cannot use parallel workers.
-const parallelGain = 1.3
 
 func (j *join) checkRewrite() error {
 	if j.hasUsing && j.stars != nil {
@@ -104,7 +96,14 @@ func (r *rewriter) plan(p *joinorder.Plan) {
 		r.scan(r.join.atoms[p.Atom()])
 		return
 	}
-	r.plan(p.Outer)
+	if p.Method == joinorder.Lookup && p.Outer.Method == joinorder.Scan {
+		// Beside the penalty for a nested loop all scans seem to cost the same, and
+		// PostgreSQL would take a whole index for its order. A fence decides by itself.
+		first := r.join.atoms[p.Outer.Atom()]
+		r.fenced(first, r.ownConditions(first, nil))
+	} else {
+		r.plan(p.Outer)
+	}
 	outer := r.join.tablesOf(p.Outer)
 	if p.Method == joinorder.Lookup {
 		r.lookup(r.join.atoms[p.Inner.Atom()], outer)
@@ -151,7 +150,7 @@ func (r *rewriter) dictionaries(rows float64) {
 		switch {
 		case on == nil:
 		case t.selected && joinorder.ByKey(rows, t.Relation) == joinorder.Lookup:
-			r.write(" LEFT JOIN ")
+			r.write(" LEFT JOIN LATERAL ")
 			r.fenced(t, on)
 			r.on(nil)
 		default: // PostgreSQL drops the join if nothing uses it
@@ -173,7 +172,7 @@ func (r *rewriter) scan(t *table) {
 }
 
 func (r *rewriter) lookup(t *table, outer []*table) {
-	r.write(" CROSS JOIN ")
+	r.write(" CROSS JOIN LATERAL ")
 	r.fenced(t, append(r.equalities([]*table{t}, outer), r.ownConditions(t, outer)...))
 }
 
@@ -188,7 +187,7 @@ func (r *rewriter) fenced(t *table, where []condition) {
 	if t.starred {
 		columns = []string{"*"}
 	}
-	r.write("LATERAL (SELECT ", strings.Join(columns, ", "), " FROM ")
+	r.write("(SELECT ", strings.Join(columns, ", "), " FROM ")
 	r.table(t)
 	r.conditions(" WHERE ", where)
 	r.write(" OFFSET 0) ", quote(t.alias))
