@@ -17,7 +17,10 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
 )
 
-var pgbenchRounds = flag.Int("pgbench-rounds", 9, "one-second runs of pgbench for each route and workload")
+var pgbenchRounds = flag.Int("pgbench-rounds", 5, "runs of pgbench for each route and workload")
+
+// pgbenchSeconds is long enough for new backends to warm up, which those in PgBouncer's pool need not.
+const pgbenchSeconds = 8
 
 func number(t testing.TB, text, pattern string) float64 {
 	t.Helper()
@@ -58,7 +61,7 @@ func BenchmarkPgbench(b *testing.B) {
 		for _, clients := range []string{"1", "8"} {
 			b.Run(mode+"/clients="+clients, func(b *testing.B) {
 				tps := func(addr string) float64 {
-					return number(b, pgbench(addr, "-n", "-S", "-T1", "-M", mode, "-c", clients), `tps = ([\d.]+)`)
+					return number(b, pgbench(addr, "-n", "-S", "-T", strconv.Itoa(pgbenchSeconds), "-M", mode, "-c", clients), `tps = ([\d.]+)`)
 				}
 				var direct, pooled, proxied, ratios []float64
 				poolerCPU, proxyCPU := pooler.cpuSeconds(), p.cpuSeconds()
@@ -73,8 +76,8 @@ func BenchmarkPgbench(b *testing.B) {
 				b.ReportMetric(median(pooled), "pgbouncer-tps")
 				b.ReportMetric(median(proxied), "proxy-tps")
 				b.ReportMetric(median(ratios), "proxy/pgbouncer")
-				b.ReportMetric(1e6*(pooler.cpuSeconds()-poolerCPU)/pooledSum, "pgbouncer-cpu-µs")
-				b.ReportMetric(1e6*(p.cpuSeconds()-proxyCPU)/proxiedSum, "proxy-cpu-µs")
+				b.ReportMetric(1e6*(pooler.cpuSeconds()-poolerCPU)/pooledSum/pgbenchSeconds, "pgbouncer-cpu-µs")
+				b.ReportMetric(1e6*(p.cpuSeconds()-proxyCPU)/proxiedSum/pgbenchSeconds, "proxy-cpu-µs")
 			})
 		}
 	}

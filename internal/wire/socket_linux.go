@@ -6,6 +6,8 @@ import (
 	"os"
 	"syscall"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // socket reads or writes a connection without telling Go's scheduler of the system
@@ -37,20 +39,21 @@ func quicken(conn net.Conn, trap uintptr) io.ReadWriter {
 
 // Connect returns a relay between two connections, like [NewRelay] but quicker.
 func Connect(dst, src net.Conn, read []byte) *Relay {
-	return NewRelay(quicken(dst, syscall.SYS_WRITE), quicken(src, syscall.SYS_READ), read)
+	// Unlike read and write, these calls skip the kernel's file layer.
+	return NewRelay(quicken(dst, unix.SYS_SENDTO), quicken(src, unix.SYS_RECVFROM), read)
 }
 
 // transfer reports false if the socket is not ready.
 func (s *socket) transfer(fd uintptr) bool {
 	for {
 		rest := s.bytes[s.done:]
-		n, _, errno := syscall.RawSyscall(s.trap, fd, uintptr(unsafe.Pointer(unsafe.SliceData(rest))), uintptr(len(rest)))
+		n, _, errno := syscall.RawSyscall6(s.trap, fd, uintptr(unsafe.Pointer(unsafe.SliceData(rest))), uintptr(len(rest)), 0, 0, 0)
 		switch errno {
 		case syscall.EINTR:
 		case syscall.EAGAIN:
 			return false
 		case 0:
-			if s.done += int(n); s.trap == syscall.SYS_READ || s.done == len(s.bytes) {
+			if s.done += int(n); s.trap == unix.SYS_RECVFROM || s.done == len(s.bytes) {
 				return true
 			}
 		default:
