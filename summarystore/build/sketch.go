@@ -37,8 +37,12 @@ func (d *data) addSketches(s *synopsis.Synopsis, a assignment) error {
 		return int(summary.Info().Bytes) - baseBytes - bytesPerResource*len(d.resources), nil
 	}
 	over, err := excess(make([]synopsis.Detail, len(prices)))
-	// The prices are guesses, so a first try may not fit.
-	for room := -over * 9 / 10; err == nil; room -= over + room/50 + 1 {
+	// The prices are guesses. A sample corrects them, and even then a try may not fit.
+	room := -over * 9 / 10
+	for room > 0 && k.extrapolate(afford(prices, room)) > -over*98/100 {
+		room -= room/30 + 1
+	}
+	for ; err == nil; room -= over + room/50 + 1 {
 		if over, err = excess(afford(prices, room)); over <= 0 || room <= 0 {
 			break
 		}
@@ -98,6 +102,17 @@ func afford(prices []price, room int) []synopsis.Detail {
 		}
 	}
 	return details
+}
+
+// extrapolate estimates the bytes of all records from the first few, which the order by hash makes a fair sample.
+func (k sketcher) extrapolate(details []synopsis.Detail) int {
+	sample, bytes := min(len(k.resources), 1<<14), 0
+	var w recordWriter
+	for r := range uint32(sample) {
+		w.write(k, r, details)
+		bytes += len(w.record)
+	}
+	return int(float64(bytes) * float64(len(k.resources)) / float64(sample))
 }
 
 func (k sketcher) write(details []synopsis.Detail) *synopsis.Sketches {
