@@ -38,7 +38,7 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	if query == nil || !query.ReadsGraph() || sent.Command == sqltocq.Prepare {
 		return nil
 	}
-	s.advisor.traffic.note()
+	s.advisor.traffic.busyFor(afterStart)
 	now := time.Now()
 	x := &execution{request: r, statement: sent, deadline: now.Add(r.world.config.Estimate.Budget.Duration), record: &record.Record{
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
@@ -171,7 +171,7 @@ func (x *execution) observe(o proxy.Outcome) {
 }
 
 func (s *session) finish(x *execution) {
-	s.advisor.traffic.note()
+	s.advisor.traffic.busyFor(afterEnd)
 	s.judge(x)
 	s.advisor.background.finish(x.record, x.estimate, x.world.config)
 }

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// lull is how long no statement must have come or gone for the proxy to count as idle.
-const lull = 20 * time.Millisecond
+// A lull begins so long after the last statement ended, or began if it is still running.
+const afterEnd, afterStart = 20 * time.Millisecond, 250 * time.Millisecond
 
 var errStatement = errors.New("a statement has arrived")
 
@@ -16,14 +16,14 @@ var errStatement = errors.New("a statement has arrived")
 // core that is busy with σ makes the next query twice as slow.
 type traffic struct {
 	opened time.Time
-	// last is when a statement last came or went, counted from opened.
-	last      atomic.Int64
+	// busyUntil is when the next lull begins, counted from opened.
+	busyUntil atomic.Int64
 	interrupt atomic.Pointer[context.CancelCauseFunc]
 }
 
-// note marks the start or the end of a statement.
-func (t *traffic) note() {
-	t.last.Store(int64(time.Since(t.opened)))
+// busyFor ends any lull, and sets the time until the next.
+func (t *traffic) busyFor(d time.Duration) {
+	t.busyUntil.Store(int64(time.Since(t.opened) + d))
 	if interrupt := t.interrupt.Load(); interrupt != nil {
 		(*interrupt)(errStatement)
 	}
@@ -32,11 +32,11 @@ func (t *traffic) note() {
 // awaitLull reports false if none has come by latest.
 func (t *traffic) awaitLull(latest time.Time) bool {
 	for time.Now().Before(latest) {
-		wait := lull - time.Since(t.opened) + time.Duration(t.last.Load())
+		wait := time.Duration(t.busyUntil.Load()) - time.Since(t.opened)
 		if wait <= 0 {
 			return true
 		}
-		time.Sleep(wait)
+		time.Sleep(min(wait, afterEnd))
 	}
 	return false
 }

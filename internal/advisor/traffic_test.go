@@ -24,8 +24,9 @@ func TestBackgroundWorkYieldsToStatements(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				traffic := traffic{opened: time.Now()}
+				traffic.busyFor(20 * ms)
 				for _, at := range c.statements {
-					time.AfterFunc(at, traffic.note)
+					time.AfterFunc(at, func() { traffic.busyFor(20 * ms) })
 				}
 				var got []attempt
 				done := traffic.inLull(t.Context(), traffic.opened.Add(60*ms), func(ctx context.Context) {

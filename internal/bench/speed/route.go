@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -16,60 +17,46 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/serve"
 )
 
-// route is a connection to the server: direct if mode is "", or else through a proxy of its own.
-type route struct {
-	mode config.Mode
-	conn *pgconn.PgConn
-	stop func() error
-}
+// direct stands for the route that has no proxy.
+const direct config.Mode = ""
 
 // configure returns the config that load would print, with its files in dir.
 func configure(db *bench.Database, layout load.Layout, dir string) (*config.Config, error) {
 	return config.Parse(filepath.Join(dir, "pgsumrdf.toml"), []byte(config.Render(db.URL, db.Layouts[layout].Graph)))
 }
 
-// openRoutes returns what it opened even with an error, for closeRoutes.
-func openRoutes(ctx context.Context, c *config.Config, o Options) ([]*route, error) {
-	var routes []*route
-	for _, mode := range append([]config.Mode{""}, o.Modes...) {
-		r := &route{mode: mode, stop: func() error { return nil }}
-		routes = append(routes, r)
-		address, err := url.Parse(c.Upstream)
-		if err == nil && mode != "" {
-			address.Host, err = r.startProxy(ctx, *c)
-		}
-		if err != nil {
-			return routes, err
-		}
-		address.RawQuery = "sslmode=disable&statement_timeout=" + strconv.FormatInt(o.Cap.Milliseconds(), 10)
-		if r.conn, err = pgconn.Connect(ctx, address.String()); err != nil {
-			return routes, err
-		}
+// onRoute lends a new connection, which goes through a new proxy unless mode is direct.
+func onRoute(ctx context.Context, c config.Config, mode config.Mode, limit time.Duration, use func(*pgconn.PgConn) error) (err error) {
+	address, err := url.Parse(c.Upstream)
+	if err != nil {
+		return err
 	}
-	return routes, nil
+	if mode != direct {
+		var stop func() error
+		if address.Host, stop, err = startProxy(ctx, c, mode); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, stop()) }()
+	}
+	address.RawQuery = "sslmode=disable&statement_timeout=" + strconv.FormatInt(limit.Milliseconds(), 10)
+	conn, err := pgconn.Connect(ctx, address.String())
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	return use(conn)
 }
 
-func (r *route) startProxy(ctx context.Context, c config.Config) (address string, err error) {
-	c.Listen, c.Mode, c.Log.Path = "127.0.0.1:0", r.mode, ""
+func startProxy(ctx context.Context, c config.Config, mode config.Mode) (address string, stop func() error, err error) {
+	c.Listen, c.Mode, c.Log.Path = "127.0.0.1:0", mode, ""
 	ctx, cancel := context.WithCancel(ctx)
 	ready, stopped := make(chan net.Addr, 1), make(chan error, 1)
 	go func() { stopped <- serve.Run(ctx, &c, serve.Options{Ready: func(a net.Addr) { ready <- a }}) }()
 	select {
 	case a := <-ready:
-		r.stop = func() error { cancel(); return <-stopped }
-		return a.String(), nil
+		return a.String(), func() error { cancel(); return <-stopped }, nil
 	case err := <-stopped:
 		cancel()
-		return "", errors.Join(err, errors.New("the proxy did not start"))
+		return "", nil, errors.Join(err, errors.New("the proxy did not start"))
 	}
-}
-
-func closeRoutes(routes []*route) (err error) {
-	for _, r := range routes {
-		if r.conn != nil {
-			_ = r.conn.Close(context.Background()) // the server goes anyway
-		}
-		err = errors.Join(err, r.stop())
-	}
-	return err
 }

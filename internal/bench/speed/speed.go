@@ -2,6 +2,7 @@
 package speed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -103,42 +104,56 @@ func measureLayout(ctx context.Context, d *bench.Dataset, db *bench.Database, la
 	if _, err := summarize.Run(ctx, db.URL, c.Graphs[0], summarize.Options{Progress: o.Progress}); err != nil {
 		return nil, err
 	}
-	routes, err := openRoutes(ctx, c, o)
-	defer func() { err = errors.Join(err, closeRoutes(routes)) }()
-	if err != nil {
-		return nil, err
-	}
-	queries := o.Select(d)
-	for i, q := range queries {
-		o.Progress.Report("timing "+d.Name+", "+string(layout), i, len(queries))
-		for _, constants := range o.Constants {
-			sql, args, ok := db.SQL(q, layout, constants == Bound)
-			if !ok {
-				continue
+	for _, constants := range o.Constants {
+		var statements []statement
+		for _, q := range o.Select(d) {
+			if sql, args, ok := db.SQL(q, layout, constants == Bound); ok {
+				statements = append(statements, statement{"SELECT count(*) " + sql, args, constants == Bound, q.Count})
+				timings = append(timings, Timing{Graph: d.Name, Query: q.ID, Layout: layout, Constants: constants, SteeredMS: map[config.Mode]float64{}})
 			}
-			t := Timing{Graph: d.Name, Query: q.ID, Layout: layout, Constants: constants, SteeredMS: map[config.Mode]float64{}}
-			for k := range routes {
-				r := routes[(k+len(timings))%len(routes)] // each takes its turn at finding the pages cold
-				ms, err := count(ctx, r.conn, "SELECT count(*) "+sql, args, constants == Bound, q.Count, o.Cap)
-				if err != nil {
-					return nil, fmt.Errorf("query %s of %s: %w", q.ID, d.Name, err)
-				}
-				if r.mode == "" {
-					t.DirectMS = ms
-				} else {
-					t.SteeredMS[r.mode] = ms
-				}
+		}
+		// Each route has the machine to itself, so a proxy's background work slows only
+		// its own queries. The direct one goes last, and finds the pages warm.
+		for _, mode := range append(slices.Clone(o.Modes), direct) {
+			if err := onRoute(ctx, *c, mode, o.Cap, func(conn *pgconn.PgConn) error {
+				return timeAll(ctx, conn, mode, statements, timings[len(timings)-len(statements):], o)
+			}); err != nil {
+				return nil, err
 			}
-			timings = append(timings, t)
 		}
 	}
 	return timings, nil
 }
 
-// count runs a query, checks its answer, and returns the milliseconds that the client waited.
-func count(ctx context.Context, conn *pgconn.PgConn, sql string, args []int64, extended bool, want float64, limit time.Duration) (float64, error) {
-	params := make([][]byte, len(args))
-	for i, arg := range args {
+// timeAll enters the time of each statement in its timing.
+func timeAll(ctx context.Context, conn *pgconn.PgConn, mode config.Mode, statements []statement, timings []Timing, o Options) error {
+	for i, s := range statements {
+		t := &timings[i]
+		o.Progress.Report(fmt.Sprintf("timing %s, %s, %s, %s", t.Graph, t.Layout, t.Constants, cmp.Or(mode, "direct")), i, len(statements))
+		switch ms, err := s.run(ctx, conn, o.Cap); {
+		case err != nil:
+			return fmt.Errorf("query %s of %s: %w", t.Query, t.Graph, err)
+		case mode == direct:
+			t.DirectMS = ms
+		default:
+			t.SteeredMS[mode] = ms
+		}
+	}
+	return nil
+}
+
+// statement is a count(*) and its true answer.
+type statement struct {
+	sql      string
+	args     []int64
+	extended bool
+	count    float64
+}
+
+// run checks the answer, and returns the milliseconds that the client waited.
+func (s statement) run(ctx context.Context, conn *pgconn.PgConn, limit time.Duration) (float64, error) {
+	params := make([][]byte, len(s.args))
+	for i, arg := range s.args {
 		params[i] = strconv.AppendInt(nil, arg, 10)
 	}
 	var (
@@ -146,19 +161,19 @@ func count(ctx context.Context, conn *pgconn.PgConn, sql string, args []int64, e
 		err     error
 	)
 	started := time.Now()
-	if extended {
-		results = append(results, conn.ExecParams(ctx, sql, params, nil, nil, nil).Read())
+	if s.extended {
+		results = append(results, conn.ExecParams(ctx, s.sql, params, nil, nil, nil).Read())
 		err = results[0].Err
 	} else {
-		results, err = conn.Exec(ctx, sql).ReadAll()
+		results, err = conn.Exec(ctx, s.sql).ReadAll()
 	}
 	took := min(time.Since(started), limit)
 	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Code == "57014" && ctx.Err() == nil {
 		took = limit
 	} else if err != nil {
 		return 0, err
-	} else if got := string(results[0].Rows[0][0]); got != strconv.FormatFloat(want, 'f', 0, 64) {
-		return 0, fmt.Errorf("the count is %s, but its file says %.0f", got, want)
+	} else if got := string(results[0].Rows[0][0]); got != strconv.FormatFloat(s.count, 'f', 0, 64) {
+		return 0, fmt.Errorf("the count is %s, but its file says %.0f", got, s.count)
 	}
 	return float64(took) / float64(time.Millisecond), nil
 }

@@ -49,11 +49,11 @@ func WriteText(w io.Writer, timings []Timing, o Options) {
 }
 
 func totals(label string, group []Timing, o Options) []string {
-	direct := 0.0
+	directMS := 0.0
 	for _, t := range group {
-		direct += t.DirectMS
+		directMS += t.DirectMS
 	}
-	row := []string{label, strconv.Itoa(len(group)), fmt.Sprintf("%.1f", direct/1000)}
+	row := []string{label, strconv.Itoa(len(group)), fmt.Sprintf("%.1f", directMS/1000)}
 	for _, mode := range o.Modes {
 		steered, slower := 0.0, 0
 		for _, t := range group {
@@ -61,7 +61,7 @@ func totals(label string, group []Timing, o Options) []string {
 				slower++
 			}
 		}
-		row = append(row, fmt.Sprintf("%.1f", steered/1000), fmt.Sprintf("%.1f×", direct/steered), strconv.Itoa(slower))
+		row = append(row, fmt.Sprintf("%.1f", steered/1000), fmt.Sprintf("%.1f×", directMS/steered), strconv.Itoa(slower))
 	}
 	return row
 }
