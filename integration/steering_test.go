@@ -99,7 +99,7 @@ func describeError(err error) string {
 func (w *witness) query(sql string) string { return w.transcript(w.Exec(w.t.Context(), sql)) }
 
 const showSettings = "SELECT current_setting('join_collapse_limit'), current_setting('enable_nestloop'), " +
-	"current_setting('enable_mergejoin'), current_setting('jit'), current_setting('max_parallel_workers_per_gather')"
+	"current_setting('enable_mergejoin'), current_setting('enable_memoize'), current_setting('jit'), current_setting('max_parallel_workers_per_gather')"
 
 // run sends a statement in one of several ways, and then shows the settings.
 func (w *witness) run(sql string, params [][]byte, way int) string {

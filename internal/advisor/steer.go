@@ -2,7 +2,9 @@ package advisor
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -70,6 +72,9 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 	if mode == config.Hint && !s.hasHintPlan() {
 		return nil, errors.New("pg_hint_plan is not loaded")
 	}
+	if mode == config.Rewrite && isOlder(s.conn.Parameter("server_version"), steer.OldestRewritten) {
+		return nil, fmt.Errorf("rewriting needs PostgreSQL %d or later", steer.OldestRewritten)
+	}
 	if err := x.unsteerable(); err != nil {
 		return nil, err
 	}
@@ -78,6 +83,13 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 		return nil, plan.err
 	}
 	return plan, s.admit(x, plan)
+}
+
+// isOlder reads versions such as "9.6.24" and "18beta1". It is false without one.
+func isOlder(version string, major int) bool {
+	digits := len(version) - len(strings.TrimLeft(version, "0123456789"))
+	n, err := strconv.Atoi(version[:digits])
+	return err == nil && n < major
 }
 
 var errEncoding = errors.New("it is neither ASCII nor UTF-8, so error positions could not be mapped")
@@ -121,7 +133,7 @@ func (x *execution) plan(mode config.Mode, reveals bool) *steered {
 	out := &steered{}
 	plan, err := steer.Plan(steer.Request{
 		SQL: x.sql, Statement: &x.statement.Statement, Bound: &e.bound, Estimator: e.graph.Estimator,
-		Cheap: c.Steering.Cheap.Duration, Deadline: deadline,
+		Rewrite: how == rewriting, Cheap: c.Steering.Cheap.Duration, Deadline: deadline,
 	})
 	if time.Now().After(deadline) {
 		if out.hurried = 1; cached != nil {

@@ -59,3 +59,15 @@ func TestSteeringKeepsSecrets(t *testing.T) {
 		t.Errorf("a role that may not see estimates gets %q", hint)
 	}
 }
+
+func TestRewritingNeedsTheServersSettings(t *testing.T) {
+	for version, want := range map[string]record.Action{
+		"9.6.24": record.Commented, "13.16 (Debian)": record.Commented, "14.0": record.Rewritten, "18beta1": record.Rewritten,
+	} {
+		c, conn := testConfig(), newFakeConn()
+		c.Mode, conn.reported["server_version"] = config.Rewrite, version
+		if r := steerRuns(t, c, conn, 1, instant)[0]; r.Action != want {
+			t.Errorf("on %s it was %s: %s", version, r.Action, r.Reason)
+		}
+	}
+}

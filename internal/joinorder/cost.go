@@ -104,7 +104,7 @@ func (p *Problem) join(outer, inner *Plan, rows float64) Plan {
 		Atoms: outer.Atoms | inner.Atoms, Method: Hash, Outer: outer, Inner: inner, Rows: rows,
 		neighbours: outer.neighbours | inner.neighbours,
 	}
-	cost := inner.Cost + hashCost(outer.Rows, inner.Rows)
+	cost := inner.Cost + hashCost(outer.Rows, inner.Rows, p.EitherSide)
 	if lookups := p.lookups(outer, inner, rows); lookups*underestimate < cost {
 		plan.Method, cost = Lookup, lookups
 	} else if outer.Rows < inner.Rows {
@@ -114,7 +114,13 @@ func (p *Problem) join(outer, inner *Plan, rows float64) Plan {
 	return plan
 }
 
-func hashCost(a, b float64) float64 { return buildCost*min(a, b) + probeCost*max(a, b) }
+// hashCost builds on the smaller side, unless PostgreSQL may pick either.
+func hashCost(a, b float64, eitherSide bool) float64 {
+	if eitherSide {
+		return (buildCost + probeCost) / 2 * (a + b)
+	}
+	return buildCost*min(a, b) + probeCost*max(a, b)
+}
 
 // lookups returns the cost of searching an index of inner for each row of outer.
 func (p *Problem) lookups(outer, inner *Plan, rows float64) float64 {
@@ -135,9 +141,20 @@ func (p *Problem) lookups(outer, inner *Plan, rows float64) float64 {
 	return outer.Rows*lookupCost*a.partitions + readCost*(rows+max(rows, outer.Rows)*(misses-1))
 }
 
+// Hashed returns a plan with hash joins in place of its lookups.
+func (p *Problem) Hashed(plan *Plan) *Plan {
+	if plan.Method == Scan {
+		return plan
+	}
+	hashed := *plan
+	hashed.Method, hashed.Outer, hashed.Inner = Hash, p.Hashed(plan.Outer), p.Hashed(plan.Inner)
+	hashed.Cost = hashed.Outer.Cost + hashed.Inner.Cost + hashCost(plan.Outer.Rows, plan.Inner.Rows, p.EitherSide) + emitCost*plan.Rows
+	return &hashed
+}
+
 // ByKey returns the better way to find, for each of some rows, its one row in a table.
 func ByKey(rows float64, table *sqltocq.Relation) Method {
-	if size := float64(table.Rows); rows*lookupCost*underestimate < readCost*size+hashCost(rows, size) {
+	if size := float64(table.Rows); rows*lookupCost*underestimate < readCost*size+hashCost(rows, size, false) {
 		return Lookup
 	}
 	return Hash

@@ -52,6 +52,9 @@ func (p *Plan) Atom() int { return bits.TrailingZeros64(p.Atoms) }
 
 // Problem is a join to be ordered.
 type Problem struct {
+	// EitherSide is set if PostgreSQL, not the plan, will choose which side of a join to hash.
+	EitherSide bool
+
 	atoms     []atom
 	scans     []*Plan // cheapest first
 	estimate  func(atoms uint64) float64

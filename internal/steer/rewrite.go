@@ -51,9 +51,20 @@ func (s *Steering) Rewrite() (*Text, error) {
 		r.write(" ")
 	}
 	text := r.finish(j.clauses.End)
-	text.Settings = append([]Setting{{"join_collapse_limit", "1"}, {"enable_nestloop", "off"}, {"enable_mergejoin", "off"}}, s.settings()...)
+	text.Settings = slices.Concat(pinning, s.settings())
 	return text, nil
 }
+
+var pinning = []Setting{
+	{"join_collapse_limit", "1"},
+	{"enable_nestloop", "off"},
+	{"enable_mergejoin", "off"},
+	// Beside the penalty for a nested loop, copying each lookup's rows into a cache would seem free.
+	{"enable_memoize", "off"},
+}
+
+// OldestRewritten is the first major version of PostgreSQL that has all of a rewrite's settings.
+const OldestRewritten = 14
 
 func (j *join) checkRewrite() error {
 	if j.hasUsing && j.stars != nil {

@@ -27,6 +27,8 @@ type Request struct {
 	Statement *sqltocq.Statement
 	Bound     *sqltocq.Bound
 	Estimator *estimator.Estimator
+	// Rewrite is set if the plan is for [Steering.Rewrite].
+	Rewrite bool
 	// Cheap is the running time below which steering is not worth any risk.
 	Cheap    time.Duration
 	Deadline time.Time
@@ -61,6 +63,7 @@ func Plan(r Request) (*Steering, error) {
 	subjoins := r.Estimator.Subjoins(branch.Query, r.Deadline)
 	defer subjoins.Close()
 	problem := joinorder.NewProblem(r.Statement.Graph, branch.Query, subjoins.Rows, r.Deadline)
+	problem.EitherSide = r.Rewrite
 	if problem.IsCheap(float64(r.Cheap)) {
 		return nil, errors.New("it is cheap in any order")
 	}
@@ -76,8 +79,15 @@ func Plan(r Request) (*Steering, error) {
 	if plan == nil {
 		return nil, errors.New("some of its tables are joined only through a constant, or not at all")
 	}
+	if hashed := problem.Hashed(plan); r.Rewrite && plan.Cost > float64(longPlan) && hashed.Cost < plan.Cost*parallelGain {
+		plan = hashed
+	}
 	return &Steering{j, plan}, nil
 }
+
+// A rewritten lookup keeps PostgreSQL from using parallel workers above it. So
+// a long plan does without lookups if that costs at most parallelGain times more.
+const longPlan, parallelGain = 300 * time.Millisecond, 1.3
 
 // limitMargin is how far above the estimate a LIMIT must be to count as a mere safety net.
 const limitMargin = 2

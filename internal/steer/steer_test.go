@@ -62,11 +62,16 @@ func (f fixture) steer(sql string, cheap time.Duration) (texts []*Text, errs []e
 		return nil, nil
 	}
 	bound := statements[0].Template.Bind([]sqltocq.Param{{Text: "5000"}})
-	s, err := Plan(Request{SQL: sql, Statement: &statements[0], Bound: &bound, Estimator: f.estimator, Cheap: cheap})
+	r := Request{SQL: sql, Statement: &statements[0], Bound: &bound, Estimator: f.estimator, Cheap: cheap}
+	s, err := Plan(r)
 	if err != nil {
 		return []*Text{nil}, []error{err}
 	}
 	hint, hintErr := s.Hint(true)
+	r.Rewrite = true
+	if s, err = Plan(r); err != nil {
+		return []*Text{nil}, []error{err}
+	}
 	rewritten, rewriteErr := s.Rewrite()
 	return []*Text{hint, rewritten}, []error{hintErr, rewriteErr}
 }
