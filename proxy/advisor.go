@@ -35,6 +35,8 @@ type Session interface {
 	// TxStatus is that of the last ReadyForQuery: 'I' outside a transaction
 	// block, 'T' in one, and 'E' in a failed one.
 	TxStatus() byte
+	// InPipeline reports whether the client has sent an Execute since its last Sync.
+	InPipeline() bool
 	// Notice sends the client a NOTICE ahead of the server's next reply.
 	Notice(message string)
 	// Forget stops advice on a statement prepared by Parse. Call it on seeing the
@@ -91,7 +93,7 @@ type Steering struct {
 	Position func(int) int
 	// Settings hold while SQL, which must then be a single query, is planned and
 	// first run. Afterwards they are what they were, whatever the outcome. A Query
-	// between an Execute and its Sync cannot have any, and is then not steered.
+	// with settings is not steered while the session is [Session.InPipeline].
 	Settings []Setting
 }
 

@@ -21,6 +21,8 @@ func (v advisorView) Parameter(name string) string { return v.s.parameters[name]
 
 func (v advisorView) TxStatus() byte { return v.s.txStatus }
 
+func (v advisorView) InPipeline() bool { return v.s.executed }
+
 func (v advisorView) Notice(message string) {
 	v.s.notices = v.s.notices.Notice(strings.ReplaceAll(message, "\x00", ""))
 }

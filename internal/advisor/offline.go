@@ -69,6 +69,7 @@ type offline struct{}
 func (offline) Startup(string) string       { return "" }
 func (offline) Parameter(string) string     { return "" }
 func (offline) TxStatus() byte              { return 'I' }
+func (offline) InPipeline() bool            { return false }
 func (offline) Notice(string)               {}
 func (offline) Forget(string)               {}
 func (offline) Probe(string) (string, bool) { return "", false }

@@ -52,6 +52,7 @@ type fakeConn struct {
 	startup, reported map[string]string
 	searchPath        string // the answer to a probe
 	notices           []string
+	inPipeline        bool
 }
 
 func newFakeConn() *fakeConn {
@@ -63,6 +64,7 @@ func newFakeConn() *fakeConn {
 
 func (c *fakeConn) Startup(name string) string   { return c.startup[name] }
 func (c *fakeConn) Parameter(name string) string { return c.reported[name] }
+func (c *fakeConn) InPipeline() bool             { return c.inPipeline }
 func (c *fakeConn) Notice(message string)        { c.notices = append(c.notices, message) }
 func (c *fakeConn) Probe(string) (string, bool)  { return c.searchPath, true }
 

@@ -56,7 +56,7 @@ func (s *session) Wants(sql []byte) bool {
 }
 
 func (s *session) Query(sql string) proxy.Advice {
-	return s.advise(&request{text: s.read(sql), canComment: true, canSteer: true})
+	return s.advise(&request{text: s.read(sql), canComment: true, canSteer: !s.conn.InPipeline()})
 }
 
 func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {

@@ -107,7 +107,7 @@ func (x *execution) unsteerable() error {
 	case x.converted:
 		return errEncoding
 	case !x.canSteer:
-		return errors.New("its transaction has failed, or its pipeline may have replaced it")
+		return errors.New("its transaction has failed, or its place in a pipeline does not allow it")
 	case e.unknownConstant:
 		return errors.New("it has a constant that the summary does not know")
 	case len(e.bound.Branches) == 1 && e.graph.DriftOf(e.bound.Branches[0].Query) >= c.Freshness.StaleAt:

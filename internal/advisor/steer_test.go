@@ -71,3 +71,11 @@ func TestRewritingNeedsTheServersSettings(t *testing.T) {
 		}
 	}
 }
+
+func TestQueryInAnOpenPipelineIsNotLoggedAsSteered(t *testing.T) {
+	c, conn := testConfig(), newFakeConn()
+	c.Mode, conn.inPipeline = config.Rewrite, true
+	if r := steerRuns(t, c, conn, 1, instant)[0]; r.Action != record.Commented || !strings.Contains(r.Reason, "pipeline") {
+		t.Errorf("it was %s: %s", r.Action, r.Reason)
+	}
+}
