@@ -33,7 +33,7 @@ func (g *randomJoin) sql() string {
 	var aliases, columns, where, decoded []string
 	commas, atoms := g.IntN(3) == 0, 3+g.IntN(3)
 	if g.long {
-		atoms = 9 + g.IntN(6)
+		atoms = 9 + g.IntN(12)
 	}
 	for i := range atoms {
 		alias := fmt.Sprintf(g.pick("t%d", `"T ""é%d"`), i)

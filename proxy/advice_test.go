@@ -115,8 +115,10 @@ func TestAdvisorSeesTheSessionAndTheParameters(t *testing.T) {
 	values := &pgproto3.Bind{PreparedStatement: "a", ParameterFormatCodes: []int16{1, 0, 0}, Parameters: [][]byte{{0, 7}, {}, nil}}
 	wantContains(t, c.ask(parse("a", sql, 21), values, syncMessage),
 		"Notice NOTICE at 0: postgres UTF8 I {[{[0 7] true 21} {[] false 0} {[] false 0}] true true}")
-	c.ask(describe('S', "a"), query("set client_encoding = latin1; begin"))
-	wantContains(t, c.ask(values, syncMessage), "postgres LATIN1 T {[{[0 7] true 21} {[] false 25} {[] false 25}] false true}")
+	c.ask(describe('S', "a"), query("begin"))
+	wantContains(t, c.ask(values, syncMessage), "postgres UTF8 T {[{[0 7] true 21} {[] false 25} {[] false 25}] false true}")
+	c.ask(query("set client_encoding = latin1"))
+	wantContains(t, c.ask(values, syncMessage), "postgres LATIN1 T {[{[0 7] true 21} {[] false 25} {[] false 25}] false false}")
 	c.ask(query("select 1/0"))
 	wantContains(t, c.ask(values, syncMessage), "UTF8 E {[{[0 7] true 21} {[] false 25} {[] false 25}] false false}")
 }

@@ -55,8 +55,9 @@ type Binding struct {
 	// CanComment is set if the statement's Parse has not been sent yet, because
 	// the two came together. Otherwise [Advice.Comment] is ignored.
 	CanComment bool
-	// CanSteer is set unless the transaction has failed, or a pipeline leaves in
-	// doubt what the statement's name stands for. Otherwise [Advice.Steering] is ignored.
+	// CanSteer is set unless the transaction has failed, a pipeline leaves in doubt what
+	// the statement's name stands for, or its text would now be read under another
+	// time zone, encoding or the like. Otherwise [Advice.Steering] is ignored.
 	CanSteer bool
 }
 

@@ -33,6 +33,16 @@ type statement struct {
 	// that batch; later ones must wait until it is confirmed.
 	batch     uint64
 	confirmed bool
+	reading   reading
+}
+
+// reading holds the settings that decide what a statement's text means. A steered
+// copy is parsed anew, which must not be under others.
+type reading [5]string
+
+func (s *session) reading() reading {
+	p := s.parameters
+	return reading{p["client_encoding"], p["standard_conforming_strings"], p["TimeZone"], p["DateStyle"], p["IntervalStyle"]}
 }
 
 // execution is an advised Query or portal.

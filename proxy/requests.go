@@ -143,7 +143,7 @@ func (s *session) onParse(body []byte, whole bool) (pass bool) {
 		return true
 	}
 	sql := string(text)
-	st := &statement{name: string(name), types: types, size: len(body) + statementOverhead}
+	st := &statement{name: string(name), types: types, size: len(body) + statementOverhead, reading: s.reading()}
 	if s.ask(func() { st.advise = s.advisor.Prepare(st.name, sql) }); st.advise == nil {
 		return true
 	}
@@ -178,7 +178,7 @@ func (s *session) argumentsAhead(statement string) []byte {
 // adviseBind returns nil if the Bind is malformed.
 func (s *session) adviseBind(st *statement, arguments []byte, withParse bool) *Advice {
 	b := Binding{CanComment: withParse, CanSteer: withParse || st.confirmed || st.batch == s.batch}
-	if s.txStatus == wire.TxFailed && s.queue.empty() {
+	if s.txStatus == wire.TxFailed && s.queue.empty() || st.reading != s.reading() {
 		b.CanSteer = false
 	}
 	b.Params = make([]Param, 0, len(st.types))

@@ -139,3 +139,10 @@ func parseArray(literal string) []Param {
 	}
 	return elements
 }
+
+func (c *Column) class() typeClass {
+	if c.Nondeterministic {
+		return classOther
+	}
+	return classOf(c.Type)
+}

@@ -55,7 +55,7 @@ func (s *scope) filterTermOf(n *pg.Node, negated bool) (filterTerm, operand) {
 		return s.filterTermOf(n.GetBoolExpr().GetArgs()[0], !negated)
 	}
 	if o, v := s.columnEquals(n, negated); v != nil && o.atom != nil {
-		return filterTerm{key: "=" + o.column.Name, equals: v, class: classOf(o.column.Type)}, o
+		return filterTerm{key: "=" + o.column.Name, equals: v, class: o.column.class()}, o
 	}
 	var (
 		key    strings.Builder

@@ -109,7 +109,7 @@ func (t *translation) table(e catalogEntry, offset int, b *block) rowType {
 	row := rowType{columns: make([]namedOperand, len(table.Columns))}
 	for i := range table.Columns {
 		c := &table.Columns[i]
-		o := operand{atom: a, column: c, owner: b, encoding: encoding{class: classOf(c.Type)}}
+		o := operand{atom: a, column: c, owner: b, encoding: encoding{class: c.class()}}
 		switch position := slices.Index(positions[:], c.Name); {
 		case c.Name == table.Literal:
 			o.slot, o.form, o.null = a.slots[2], asLiteral, ^literalKinds|nullKinds
@@ -138,7 +138,7 @@ func dictionaryRow(e catalogEntry, id operand) rowType {
 	d := e.dictionary
 	var row rowType
 	for _, c := range d.Columns {
-		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: classOf(c.Type)}}
+		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: c.class()}}
 		switch {
 		case c.Name == d.ID:
 			o.form = plain

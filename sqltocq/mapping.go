@@ -53,6 +53,10 @@ type Column struct {
 	// Type is the name in pg_type of its base type, such as int8 or varchar.
 	Type    string `json:"type"`
 	NotNull bool   `json:"not_null,omitempty"`
+	// Collation is "" for the database's default.
+	Collation string `json:"collation,omitempty"`
+	// Nondeterministic is set if the collation lets different texts be equal.
+	Nondeterministic bool `json:"nondeterministic,omitempty"`
 }
 
 // Index is a valid B-tree index on plain columns that covers all summarised rows.

@@ -69,14 +69,15 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 }
 
 func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered, error) {
-	if mode == config.Hint && !s.hasHintPlan() {
-		return nil, errors.New("pg_hint_plan is not loaded")
-	}
 	if mode == config.Rewrite && isOlder(s.conn.Parameter("server_version"), steer.OldestRewritten) {
 		return nil, fmt.Errorf("rewriting needs PostgreSQL %d or later", steer.OldestRewritten)
 	}
 	if err := x.unsteerable(); err != nil {
 		return nil, err
+	}
+	// Only now, because the probe takes a snapshot, after which SET TRANSACTION would fail.
+	if mode == config.Hint && !s.hasHintPlan() {
+		return nil, errors.New("pg_hint_plan is not loaded")
 	}
 	plan := x.plan(mode, reveals)
 	if plan.err != nil {
@@ -107,7 +108,7 @@ func (x *execution) unsteerable() error {
 	case x.converted:
 		return errEncoding
 	case !x.canSteer:
-		return errors.New("its transaction has failed, or its place in a pipeline does not allow it")
+		return errors.New("a failed transaction, a pipeline or a setting changed since its Parse rules it out")
 	case e.unknownConstant:
 		return errors.New("it has a constant that the summary does not know")
 	case len(e.bound.Branches) == 1 && e.graph.DriftOf(e.bound.Branches[0].Query) >= c.Freshness.StaleAt:

@@ -92,6 +92,9 @@ func pathMatters(schemas []*sqltocq.Graph) bool {
 		for _, t := range g.Tables {
 			names = append(names, t.QualifiedName)
 		}
+		for _, d := range g.Dictionaries {
+			names = append(names, d.QualifiedName)
+		}
 		for _, v := range g.Views {
 			names = append(names, v.QualifiedName)
 		}
@@ -106,8 +109,13 @@ func pathMatters(schemas []*sqltocq.Graph) bool {
 	return false
 }
 
-// isMapped reports whether a mapped table or view has the name.
+// isMapped reports whether a mapped table, view or dictionary has the name.
 func (w *world) isMapped(name string) bool {
+	for g := range w.graphs {
+		if slices.ContainsFunc(g.Dictionaries, func(d sqltocq.Dictionary) bool { return d.Name == name }) {
+			return true
+		}
+	}
 	return w.translator.Mentions([]byte(pgx.Identifier{name}.Sanitize()))
 }
 

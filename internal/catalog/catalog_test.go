@@ -145,3 +145,22 @@ func TestConnectExplainsAndKeepsThePassword(t *testing.T) {
 	server.Stop()
 	try(server.URL("postgres"), "connection refused; check that the server is running")
 }
+
+func TestCollations(t *testing.T) {
+	db := pgtest.NewDatabase(t, `CREATE COLLATION anycase (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+		CREATE TABLE t (s text, p text COLLATE "C", o text COLLATE anycase)`)
+	g, err := read(t, db, `triple_table = [{name = 't', subject = 's', predicate = 'p', object = 'o'}]`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []sqltocq.Column{
+		{Name: "s", Type: "text"}, {Name: "p", Type: "text", Collation: "C"}, {Name: "o", Type: "text", Collation: "anycase", Nondeterministic: true},
+	}
+	if diff := cmp.Diff(want, g.Tables[0].Columns); diff != "" {
+		t.Error(diff)
+	}
+	join := sqltocq.NewTranslator(g).Translate("SELECT 1 FROM t a JOIN t b ON a.o = b.s", sqltocq.Session{})[0].Template.Bind(nil)
+	if len(join.Approximate) == 0 {
+		t.Error("a join that ignores case is taken to be exact")
+	}
+}

@@ -101,11 +101,12 @@ func Describe(ctx context.Context, conn *pgx.Conn, relations []*Relation) error 
 			SELECT oid, typname FROM pg_type WHERE typtype <> 'd'
 			UNION ALL
 			SELECT t.oid, base.name FROM pg_type t JOIN base ON t.typbasetype = base.oid)
-		SELECT attrelid, attname, base.name, attnotnull, attgenerated <> ''
-		FROM pg_attribute JOIN base ON base.oid = atttypid
+		SELECT attrelid, attname, base.name, attnotnull, attgenerated <> '',
+		       coalesce(nullif(collname, 'default'), '')::text, coalesce(NOT collisdeterministic, false)
+		FROM pg_attribute JOIN base ON base.oid = atttypid LEFT JOIN pg_collation c ON c.oid = attcollation
 		WHERE attrelid = ANY ($1) AND attnum > 0 AND NOT attisdropped
 		ORDER BY attrelid, attnum`, oids(relations))
-	_, err := pgx.ForEachRow(rows, []any{&oid, &column.Name, &column.Type, &column.NotNull, &generated}, func() error {
+	_, err := pgx.ForEachRow(rows, []any{&oid, &column.Name, &column.Type, &column.NotNull, &generated, &column.Collation, &column.Nondeterministic}, func() error {
 		byOID[oid].Columns = append(byOID[oid].Columns, column)
 		byOID[oid].Generated = byOID[oid].Generated || generated
 		return nil

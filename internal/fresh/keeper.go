@@ -158,6 +158,10 @@ func (k *Keeper) measure(ctx context.Context) (mapping *catalog.Mapping, err err
 		}
 	}
 	if mapping, err = catalog.Resolve(ctx, k.conn, k.graph); err != nil {
+		// The server still answers, so a mapped table or column is gone.
+		if g := k.Graph(); g != nil && !k.conn.IsClosed() {
+			g.drift.Store(&drift{redefined: true})
+		}
 		return nil, err
 	}
 	rename(&mapping.Graph, k.graph)

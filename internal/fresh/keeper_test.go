@@ -133,6 +133,10 @@ func TestWithoutRebuilding(t *testing.T) {
 	r.await("a bad file to be ignored", func(g *Graph) bool { return r.said("ignoring the new file") && g.Info.Rows == 200 })
 	r.db.Exec(t, "DELETE FROM b WHERE s <= 30")
 	r.await("drift", func(g *Graph) bool { return g.DriftOf(cq.Query{Atoms: []cq.Atom{{Relation: 1}}}) >= 0.3 })
+	r.db.Exec(t, "ALTER TABLE a RENAME s TO subject")
+	r.await("a lost column", func(g *Graph) bool { return math.IsInf(g.Drift(), 1) })
+	r.db.Exec(t, "ALTER TABLE a RENAME subject TO s")
+	r.await("its return", func(g *Graph) bool { return !math.IsInf(g.Drift(), 1) })
 	r.db.Exec(t, "ALTER TABLE a ADD extra int")
 	r.await("a new column", func(g *Graph) bool { return math.IsInf(g.Drift(), 1) })
 }

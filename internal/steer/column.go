@@ -165,14 +165,17 @@ func labelOf(target *pg.ResTarget) string {
 
 // readLabel takes an item of ORDER BY or GROUP BY that may name an output column.
 func (j *join) readLabel(n *pg.Node, labels []string) bool {
-	if sort := n.GetSortBy(); sort != nil {
+	sort := n.GetSortBy()
+	if sort != nil {
 		n = sort.GetNode()
 	}
 	names := pgparse.Names(n.GetColumnRef().GetFields())
 	if len(names) != 1 || !slices.Contains(labels, names[0]) {
 		return false
 	}
-	for _, c := range candidates(j.tables, names) { // GROUP BY looks at these first
+	columns := candidates(j.tables, names) // GROUP BY looks at these first
+	j.groupsByMerged = j.groupsByMerged || sort == nil && len(columns) > 1
+	for _, c := range columns {
 		c.used, c.table.selected = true, true
 	}
 	return true

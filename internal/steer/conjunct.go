@@ -20,6 +20,8 @@ type conjunct struct {
 	role role
 	// onlyEquals is set if its only operators are =, IN and OR.
 	onlyEquals bool
+	// casts is set if it has a cast or a subquery, so that a value may not take its column's type.
+	casts bool
 }
 
 type role uint8
@@ -75,6 +77,7 @@ func (c *conjunct) inspect() (start int, err error) {
 		case *pg.Node_ParamRef:
 			start = min(start, int(m.ParamRef.GetLocation()))
 		case *pg.Node_SubLink:
+			c.casts = true
 			start = min(start, int(m.SubLink.GetLocation()))
 			if m.SubLink.GetSubLinkType() != pg.SubLinkType_EXPR_SUBLINK { // PostgreSQL would make the others joins
 				err = errSubquery
@@ -88,6 +91,7 @@ func (c *conjunct) inspect() (start int, err error) {
 		case *pg.Node_BoolExpr:
 			c.onlyEquals = c.onlyEquals && m.BoolExpr.GetBoolop() == pg.BoolExprType_OR_EXPR
 		case *pg.Node_TypeCast:
+			c.casts = true
 			to := pgparse.BuiltinName(m.TypeCast.GetTypeName().GetNames())
 			if !isConstant(m.TypeCast.GetArg()) && to != "text" && to != "varchar" {
 				err = errMayFail

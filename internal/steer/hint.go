@@ -83,6 +83,9 @@ func (s *Steering) checkHint() error {
 	if !s.join.scansSeeConstants(s.plan) {
 		return errors.New("a constant reaches a table only through a join, which hints cannot express; rewrite mode can")
 	}
+	if s.searchTooLong() {
+		return errors.New("PostgreSQL would take too long to plan so many linked tables with hints; rewrite mode can steer it")
+	}
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v5"
 
+	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -16,6 +17,7 @@ type join struct {
 	before, text, after string
 	tokens              []pgparse.Token
 	graph               *sqltocq.Graph
+	query               cq.Query
 
 	// clauses covers FROM and WHERE, without the first keyword.
 	clauses pgparse.Span
@@ -25,7 +27,9 @@ type join struct {
 	// stars are the bare * of the select list.
 	stars []pgparse.Span
 
-	hasUsing, grouped bool
+	hasJoinSyntax, hasUsing, grouped bool
+	// groupsByMerged is set if GROUP BY has a name that only USING makes unambiguous.
+	groupsByMerged bool
 }
 
 // table is an item of the FROM clause.
@@ -47,7 +51,7 @@ var (
 )
 
 func analyse(sql string, s *sqltocq.Statement, branch sqltocq.Branch) (*join, error) {
-	j := &join{before: sql[:s.Start], text: sql[s.Start:s.End], after: sql[s.End:], graph: s.Graph}
+	j := &join{before: sql[:s.Start], text: sql[s.Start:s.End], after: sql[s.End:], graph: s.Graph, query: branch.Query}
 	stmt, err := pgparse.Parse(j.text)
 	if err != nil {
 		return nil, err
@@ -70,7 +74,7 @@ func analyse(sql string, s *sqltocq.Statement, branch sqltocq.Branch) (*join, er
 	if slices.Contains(j.atoms, nil) {
 		return nil, errNotFlat
 	}
-	j.clauses = j.fromAndWhere(j.tables[0].name.Start)
+	j.clauses, j.hasJoinSyntax = j.fromAndWhere(j.tables[0].name.Start), joins != nil
 	for _, node := range joins {
 		if err := j.addJoin(node); err != nil {
 			return nil, err
@@ -96,6 +100,8 @@ func unwrap(q *pg.SelectStmt) (*pg.SelectStmt, error) {
 		return nil, errors.New("it locks rows")
 	case q.GetWithClause() != nil || q.GetFromClause() == nil:
 		return nil, errNotFlat
+	case q.GetGroupClause() != nil && (q.GetLimitCount() != nil || q.GetLimitOffset() != nil):
+		return nil, errors.New("its LIMIT or OFFSET may pick other groups from another order")
 	case q.GetDistinctClause() != nil && q.GetDistinctClause()[0].GetNode() != nil:
 		return nil, errors.New("DISTINCT ON may pick other rows from another order")
 	}

@@ -1,13 +1,11 @@
 package steer
 
 import (
-	"errors"
 	"slices"
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/joinorder"
 	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // Rewrite replaces the FROM and WHERE clauses by the plan. Every table keeps its
@@ -65,25 +63,6 @@ var pinning = []Setting{
 
 // OldestRewritten is the first major version of PostgreSQL that has all of a rewrite's settings.
 const OldestRewritten = 14
-
-func (j *join) checkRewrite() error {
-	if j.hasUsing && j.stars != nil {
-		return errors.New("USING decides the columns of its *")
-	}
-	for _, t := range j.tables {
-		isKey := func(x sqltocq.Index) bool { return x.Unique && len(x.Columns) < len(t.Columns) }
-		if j.grouped && t.selected && slices.ContainsFunc(t.Indexes, isKey) {
-			return errors.New("its GROUP BY may rely on a primary key, which a subquery would hide")
-		}
-		for _, col := range t.columns {
-			// A constant that is moved to a column of another type may not fit it.
-			if slices.ContainsFunc(col.class.pins, func(c *conjunct) bool { return c.refs[0].Type != col.Type }) {
-				return errors.New("it gives a constant to joined columns of different types")
-			}
-		}
-	}
-	return nil
-}
 
 type rewriter struct {
 	builder
@@ -285,14 +264,9 @@ func (r *rewriter) moved(c *conjunct, to *column) condition {
 func (r *rewriter) named(c *conjunct, col *column) condition {
 	return func() {
 		d := c.refs[0].table
-		isUnique := func(x sqltocq.Index) bool { return x.Unique && slices.Equal(x.Columns, []string{d.dictionary.Term}) }
-		opening, closing := " = ANY (ARRAY(", "))"
-		if c.isEquals() && slices.ContainsFunc(d.Indexes, isUnique) {
-			opening, closing = " = (", ")"
-		}
-		r.write(col.String(), opening, "SELECT ", quote(d.dictionary.ID), " FROM ")
+		r.write(col.String(), " = ANY (ARRAY(SELECT ", quote(d.dictionary.ID), " FROM ")
 		r.table(d)
 		r.conditions(" WHERE ", []condition{r.verbatim(c)})
-		r.write(closing)
+		r.write("))")
 	}
 }

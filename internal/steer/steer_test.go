@@ -17,6 +17,7 @@ import (
 // fixture is an exactly summarised graph in which each of 1,000 people knows
 // (predicate 1) ten others and works for (2) one of 100 firms, numbered from 5000.
 type fixture struct {
+	graph      *sqltocq.Graph
 	translator *sqltocq.Translator
 	estimator  *estimator.Estimator
 }
@@ -47,12 +48,13 @@ func newFixture(t testing.TB) fixture {
 		}
 		return r
 	}
-	return fixture{sqltocq.NewTranslator(&sqltocq.Graph{
+	g := &sqltocq.Graph{
 		Tables: []sqltocq.Table{{
 			Relation: relation("t", 11_000, []string{"s", "p", "o"}, "s p o", "p o s"), Subject: "s", Predicate: "p", Object: "o",
 		}},
 		Dictionaries: []sqltocq.Dictionary{{Relation: relation("terms", 50_000, []string{"id", "term"}, "id", "term"), ID: "id", Term: "term"}},
-	}), estimator.New(summary)}
+	}
+	return fixture{g, sqltocq.NewTranslator(g), estimator.New(summary)}
 }
 
 // steer returns the hinted and the rewritten text, or why there is none.
@@ -101,6 +103,20 @@ func TestGolden(t *testing.T) {
 		}
 		return out.String()
 	})
+}
+
+func TestUnlikeColumnsAreNotRewritten(t *testing.T) {
+	for object, rewritten := range map[sqltocq.Column]bool{
+		{Name: "o", Type: "int4"}:                 true,
+		{Name: "o", Type: "oid"}:                  false,
+		{Name: "o", Type: "int8", Collation: "C"}: false,
+	} {
+		f := newFixture(t)
+		f.graph.Tables[0].Columns[2] = object
+		if _, errs := f.steer("SELECT 1 FROM "+abbreviated, 0); (errs[1] == nil) != rewritten {
+			t.Errorf("%+v: %v", object, errs)
+		}
+	}
 }
 
 func TestPositionsCountCharacters(t *testing.T) {
