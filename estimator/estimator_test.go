@@ -184,3 +184,10 @@ func BenchmarkEstimate(b *testing.B) {
 		})
 	}
 }
+
+func TestEmptyGraphKnowsTheFillerConstant(t *testing.T) {
+	q := cq.Query{Atoms: []cq.Atom{{S: cq.Variable(1), O: cq.Variable(2)}}}
+	if r := summarize(t, nil, build.Options{}).Estimate(q, never); r.Rows != 0 || r.UnknownConstant || r.Approximate != nil {
+		t.Errorf("got %+v", r)
+	}
+}

@@ -108,7 +108,7 @@ func (w *workspace) resolve(resources []cq.Resource) (found []synopsis.Resource,
 	for _, r := range resources {
 		before := len(found)
 		found = w.summary.Lookup(found, r)
-		known = known && (len(found) > before || r == cq.Null)
+		known = known && (len(found) > before || r == cq.Null || r == "" && len(w.labels) == 0)
 	}
 	slices.SortFunc(found, compareResources)
 	return slices.Compact(found), known

@@ -67,6 +67,26 @@ func TestSamplingRunsNoClientSQL(t *testing.T) {
 	}
 }
 
+func TestRowSecurityIsNotBlamedOnTheEstimate(t *testing.T) {
+	t.Parallel()
+	db, p := servePeople(t, "freshness.interval = '50ms'")
+	role := db.Name + "_tenant"
+	db.Exec(t, "CREATE ROLE "+role, "GRANT SELECT ON triples TO "+role, "ALTER TABLE triples ENABLE ROW LEVEL SECURITY")
+	n := 0
+	count := func(role string) logRecord {
+		psql(t, p.via(db.URL), "-c", "SET ROLE "+role, "-c", "SELECT count(*) "+acquaintances).ok(t)
+		n++
+		return p.waitForRecords(n)[n-1]
+	}
+	eventually(t, "the policy to be noticed", func() bool {
+		r := count(role)
+		return r.Actual == nil && strings.Contains(string(r.Approximate), "policies")
+	})
+	if r := count("NONE"); r.Actual == nil || r.Approximate != nil {
+		t.Errorf("the owner's record is %+v", r)
+	}
+}
+
 func TestReload(t *testing.T) {
 	t.Parallel()
 	db, p := servePeople(t, "")

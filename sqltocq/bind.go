@@ -55,7 +55,7 @@ func (b *binder) note(text string) {
 	}
 }
 
-const unknownValueNote = "a condition on a parameter whose value is unknown was guessed"
+const unknownValueNote = "a condition on a value that is unknown or unreadable was guessed"
 
 // count resolves a LIMIT or OFFSET. An unknown LIMIT is taken to be small.
 func (b *binder) count(v *value, absent int64) (int64, bool) {

@@ -99,7 +99,7 @@ func (t *translation) wrapped(q *pg.SelectStmt, s *scope) *Template {
 		})
 	}
 	if len(links) == 0 {
-		refuse("its mapped tables are not part of its main join: they are in an outer join, a function's arguments or an unused CTE")
+		refuse("its mapped tables are not part of its main join: they are in an outer join, a function's arguments, or a CTE that is unused or changes rows")
 	}
 	*t = translation{graph: t.graph, session: t.session, steps: t.steps, orBranches: 1}
 	template := t.outermost(links[0].GetSubselect().GetSelectStmt(), s.inner(fromItem{rowType: rowType{open: true}}))

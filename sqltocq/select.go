@@ -57,8 +57,13 @@ func (t *translation) query(q *pg.SelectStmt, s *scope, b *block, r role) queryR
 	calls := scanCalls(q)
 	result.aggregates = calls.aggregate
 	t.incomparable = t.incomparable || calls.unknown && !r.asSet
+	if calls.unknown && !r.outermost {
+		b.note("an unfamiliar function in a subquery was taken to keep each row once")
+	}
+	isGroupingSet := func(n *pg.Node) bool { return n.GetGroupingSet() != nil } // it can make a row from none
 	switch {
-	case len(q.GetGroupClause()) > 0 && r.asSet && q.GetHavingClause() == nil && !calls.aggregate:
+	case len(q.GetGroupClause()) > 0 && r.asSet && q.GetHavingClause() == nil && !calls.aggregate &&
+		!slices.ContainsFunc(q.GetGroupClause(), isGroupingSet):
 	case len(q.GetGroupClause()) > 0 || q.GetHavingClause() != nil:
 		b.note(groupNote)
 	case calls.aggregate && r.outermost && countsRows(q, s, b):
@@ -166,7 +171,8 @@ func scanCalls(q *pg.SelectStmt) calls {
 			case kind == pgparse.UnknownFunction:
 				found.unknown = true
 			}
-			return n.GetSubLink() == nil
+			// An aggregate in a subquery without FROM can only be over this query's rows.
+			return n.GetSubLink().GetSubselect().GetSelectStmt().GetFromClause() == nil
 		})
 	}
 	return found

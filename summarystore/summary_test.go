@@ -132,7 +132,7 @@ func TestReplacementKeepsLinkAndMode(t *testing.T) {
 	path, want := saved(t)
 	dir := filepath.Dir(path)
 	link, abandoned := filepath.Join(dir, "link"), filepath.Join(dir, ".g.sumrdf.tmp-old")
-	must(t, errors.Join(os.WriteFile(path, []byte("old"), 0o600), os.Chmod(path, 0o600), os.Symlink(path, link)))
+	must(t, errors.Join(os.WriteFile(path, []byte("PGSUMRDF, old"), 0o600), os.Chmod(path, 0o600), os.Symlink(path, link)))
 	must(t, errors.Join(os.WriteFile(abandoned, nil, 0o600), os.Chtimes(abandoned, time.Time{}, time.Unix(1, 0))))
 	must(t, sample(t).WriteFile(link))
 

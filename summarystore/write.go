@@ -16,12 +16,27 @@ const abandonedAfter = time.Hour
 
 // WriteFile replaces the file at path in one step: a reader, or a crash, sees
 // the old summary or the new one. It keeps the old file's permissions, and
-// follows a symbolic link.
+// follows a symbolic link. It refuses to replace a file that neither starts
+// like a summary nor is named *.sumrdf.
 func (s *Summary) WriteFile(path string) error {
+	if isForeign(path) {
+		return fmt.Errorf("%s is not a summary, and is left as it is; choose another path for the summary, or remove the file", path)
+	}
 	if err := s.replace(path); err != nil {
 		return fmt.Errorf("writing summary %s: %w; check that its folder exists, is writable and has room", path, err)
 	}
 	return nil
+}
+
+func isForeign(path string) bool {
+	f, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	start := make([]byte, len(magic))
+	n, _ := f.Read(start)
+	return filepath.Ext(path) != ".sumrdf" && !strings.HasPrefix(magic, string(start[:n]))
 }
 
 func (s *Summary) replace(path string) error {

@@ -175,6 +175,17 @@ func TestScript(t *testing.T) {
 	}
 }
 
+func TestScriptsAsPeopleWriteThem(t *testing.T) {
+	script := "\\set ON_ERROR_STOP on\n\\echo it's\n" + acquaintances + " \\gx\nselct * FROM triples; SELECT * FROM triples\u00a0t; SELECT '\\x'"
+	records := slices.Collect(Script(testConfig(), []*fresh.Graph{testGraph(t, 70, 0)}, script, 0))
+	if len(records) != 4 || records[0].Estimate == nil || *records[0].Estimate != 140 || records[3].SQL != `SELECT '\x'` {
+		t.Fatalf("got %+v", records)
+	}
+	if typo, space := records[1].Reason, records[2].Reason; !strings.Contains(typo, "syntax error") || !strings.Contains(space, "U+00A0") {
+		t.Errorf("the reasons are %q and %q", typo, space)
+	}
+}
+
 func TestCursorsLeaveOneRecordEach(t *testing.T) {
 	g := testGraph(t, 70, 0)
 	synctest.Test(t, func(t *testing.T) {

@@ -23,6 +23,8 @@ type execution struct {
 	record   *record.Record
 	// deadline ends the statement's time budget.
 	deadline time.Time
+	// restricted is set if the role may see only some of the rows that were summarised.
+	restricted bool
 	// cursor is set once the execution has become an open cursor.
 	cursor bool
 	// guarded is set if the guard wants to know how long the execution took.
@@ -66,6 +68,9 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	e, out := x.estimate, x.record
 	out.Action, out.Atoms, out.Params = record.Observed, query.Template.Atoms(), e.values
 	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
+	if x.restricted = e.graph.HidesRowsFrom(s.settings.current.Role); x.restricted {
+		out.Approximate = strings.TrimPrefix(out.Approximate+"; rows that policies may hide from the role were counted", "; ")
+	}
 	return x
 }
 
@@ -120,7 +125,7 @@ func (x *execution) comment(advice *proxy.Advice) {
 // figures holds nothing that a client or a config wrote, so it cannot end a comment.
 func (x *execution) figures() string {
 	figures := "rows=" + strconv.FormatFloat(math.Round(min(*x.estimate.rows, 1e18)), 'f', 0, 64) + " atoms=" + strconv.Itoa(x.record.Atoms)
-	if x.estimate.approximate != "" {
+	if x.record.Approximate != "" {
 		figures += " approximate"
 	}
 	return figures
@@ -132,8 +137,8 @@ func (x *execution) notice(reveals bool) string {
 	switch {
 	case !reveals:
 		message = "sumrdf: " + hiddenReason
-	case x.estimate != nil && x.estimate.approximate != "":
-		message = "sumrdf " + x.figures() + ": " + x.estimate.approximate
+	case x.record.Approximate != "":
+		message = "sumrdf " + x.figures() + ": " + x.record.Approximate
 	case x.estimate != nil:
 		message = "sumrdf " + x.figures()
 	}
@@ -151,7 +156,7 @@ func (x *execution) observe(o proxy.Outcome) {
 	if o.Status != proxy.Lost {
 		x.record.DurationMS = record.Milliseconds(o.Duration)
 	}
-	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain {
+	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain || x.restricted {
 		return
 	}
 	if x.estimate.bound.Result == sqltocq.Count && o.HasValue {

@@ -2,9 +2,12 @@ package advisor
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"log/slog"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
@@ -27,6 +30,7 @@ func Script(c *config.Config, graphs []*fresh.Graph, script string, stdDevBudget
 		a.world.Store(newWorld(c, graphs))
 		s := a.open(offline{})
 		pgparse.Warm()
+		script := pgparse.WithoutMetaCommands(script)
 		for _, span := range pgparse.Split(script) {
 			deadline := time.Now().Add(stdDevBudget)
 			out, e := s.rehearse(script[span.Start:span.End])
@@ -59,8 +63,21 @@ func (s *session) rehearse(sql string) (*record.Record, *estimate) {
 	out := &record.Record{SQL: sql, Fingerprint: st.Fingerprint, Action: record.Skipped, Reason: "the statement reads no mapped table"}
 	if st.Command == sqltocq.Prepare && st.ReadsGraph() {
 		out.Reason = "a prepared statement is estimated at each EXECUTE"
+	} else if err := misspelling(sql); err != nil {
+		out.Reason = err.Error()
 	}
 	return out, nil
+}
+
+// misspelling finds what a server would have complained of.
+func misspelling(sql string) error {
+	for _, t := range pgparse.Tokens(sql) {
+		if i := strings.IndexFunc(t.Text, unicode.IsSpace); i >= 0 && t.Kind == pgparse.Word {
+			return fmt.Errorf("the statement has the character %U, which SQL takes for a letter; use a plain space", []rune(t.Text[i:])[0])
+		}
+	}
+	_, err := pgparse.Parse(sql)
+	return err
 }
 
 // offline is a connection without a server, a database or a role.

@@ -24,7 +24,7 @@ type Graph struct {
 	Info      summarystore.Info
 
 	drift   atomic.Pointer[drift]
-	readers atomic.Pointer[[]string] // sorted
+	readers atomic.Pointer[readers]
 }
 
 // drift is how far the database has moved from a summary.
@@ -63,9 +63,15 @@ func rename(schema *sqltocq.Graph, g config.Graph) {
 // ReadableBy reports whether a role could read every row of the graph when the server was last asked.
 func (g *Graph) ReadableBy(role string) (found bool) {
 	if readers := g.readers.Load(); readers != nil {
-		_, found = slices.BinarySearch(*readers, role)
+		_, found = slices.BinarySearch(readers.roles, role)
 	}
 	return found
+}
+
+// HidesRowsFrom reports whether row security may keep rows of the graph from a role.
+func (g *Graph) HidesRowsFrom(role string) bool {
+	readers := g.readers.Load()
+	return readers != nil && readers.secured && !g.ReadableBy(role)
 }
 
 // Drift returns the largest share of rows that has changed in any table or

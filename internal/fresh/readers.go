@@ -11,21 +11,26 @@ import (
 )
 
 const readersSQL = `
-SELECT rolname::text FROM pg_catalog.pg_roles r
+SELECT EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = ANY($1) AND relrowsecurity), array_agg(rolname::text)
+FROM pg_catalog.pg_roles r
 WHERE rolcanlogin AND (rolsuper OR NOT EXISTS (
     SELECT FROM pg_catalog.pg_class c
     WHERE c.oid = ANY($1) AND NOT (
         has_table_privilege(r.oid, c.oid, 'SELECT') AND has_schema_privilege(r.oid, relnamespace, 'USAGE')
         AND (NOT relrowsecurity OR rolbypassrls OR pg_has_role(r.oid, relowner, 'USAGE') AND NOT relforcerowsecurity))))`
 
-// readReaders lists the login roles from which neither privileges nor policies
-// hide a row of the graph. An estimate tells them nothing that they could not count.
-func readReaders(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) ([]string, error) {
-	rows, _ := conn.Query(ctx, readersSQL, oidsOf(m))
-	readers, err := pgx.CollectRows(rows, pgx.RowTo[string])
-	if err != nil {
-		return nil, fmt.Errorf("find the roles that may read the tables: %w", err)
+type readers struct {
+	// roles are those from which neither privileges nor policies hide a row of the
+	// graph, sorted. An estimate tells them nothing that they could not count.
+	roles []string
+	// secured is set if a table has row security.
+	secured bool
+}
+
+func readReaders(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) (r readers, err error) {
+	if err := conn.QueryRow(ctx, readersSQL, oidsOf(m)).Scan(&r.secured, &r.roles); err != nil {
+		return r, fmt.Errorf("find the roles that may read the tables: %w", err)
 	}
-	slices.Sort(readers)
-	return readers, nil
+	slices.Sort(r.roles)
+	return r, nil
 }

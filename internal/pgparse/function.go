@@ -25,11 +25,12 @@ var functionKinds = func() map[string]FunctionKind {
 		Scalar: `lower upper length char_length concat concat_ws substring substr replace btrim ltrim rtrim left right md5
 			format split_part position strpos regexp_replace abs round floor ceil now to_char to_json to_jsonb
 			row_to_json json_build_object jsonb_build_object json_build_array jsonb_build_array`,
-		Aggregate: "count sum avg min max bool_and bool_or every bit_and bit_or",
+		Aggregate: "count sum avg min max bool_and bool_or every bit_and bit_or bit_xor",
 		OrderedAggregate: `array_agg string_agg json_agg jsonb_agg json_object_agg jsonb_object_agg xmlagg any_value
-			stddev variance`,
+			stddev stddev_pop stddev_samp variance var_pop var_samp corr covar_pop covar_samp range_agg`,
 		SetReturning: `unnest generate_series generate_subscripts regexp_matches regexp_split_to_table string_to_table
-			json_each jsonb_each json_array_elements jsonb_array_elements jsonb_array_elements_text`,
+			json_each jsonb_each json_array_elements jsonb_array_elements jsonb_array_elements_text
+			json_each_text jsonb_each_text json_object_keys jsonb_object_keys jsonb_path_query`,
 	} {
 		for name := range strings.FieldsSeq(names) {
 			kinds[name] = kind

@@ -39,6 +39,25 @@ func Split(sql string) []Span {
 	return spans
 }
 
+// WithoutMetaCommands drops psql's backslash commands, each to the end of its
+// line. Those such as \g and \gset end a statement.
+func WithoutMetaCommands(script string) string {
+	var out strings.Builder
+	for l := NewLexer(script); ; {
+		switch t := l.Next(); {
+		case t.Kind == EOF:
+			return out.String() + script
+		case t.Is(`\`):
+			if out.WriteString(script[:t.Start]); strings.HasPrefix(script[t.End:], "g") {
+				out.WriteByte(';')
+			}
+			out.WriteByte('\n')
+			_, script, _ = strings.Cut(script[t.End:], "\n")
+			l = NewLexer(script)
+		}
+	}
+}
+
 // Fingerprint returns 16 hexadecimal digits that depend on a statement's shape,
 // but not on its constants and parameters, how many of them a list holds,
 // letter case, needless quotes, spacing or comments.

@@ -109,3 +109,20 @@ func TestGraphInAnotherDatabase(t *testing.T) {
 		t.Errorf("got %d rows of %s", s.Info().Rows, s.Schema())
 	}
 }
+
+func TestOnlySummariesAreOverwritten(t *testing.T) {
+	db := pgtest.NewDatabase(t, schema)
+	for _, c := range []struct {
+		name, content string
+		kept          bool
+	}{{"notes.txt", "my notes", true}, {"g.sumrdf", "junk", false}, {"g.bin", "PGSUM", false}, {"g.bin", "", false}} {
+		g := graph(t, "summary = '"+c.name+"'")
+		if err := os.WriteFile(g.Summary, []byte(c.content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		_, err := summarize.Run(t.Context(), db.URL, g, summarize.Options{})
+		if after, _ := os.ReadFile(g.Summary); (err != nil) != c.kept || (string(after) == c.content) != c.kept {
+			t.Errorf("%+v: got %v, and %.10q", c, err, after)
+		}
+	}
+}
