@@ -9,11 +9,7 @@ import (
 
 // pumpReplies relays the server's messages until it cannot.
 func (s *session) pumpReplies() error {
-	for {
-		kind, size, err := s.replies.Next()
-		if err != nil {
-			return err
-		}
+	return s.replies.Run(func(kind byte, size int) (err error) {
 		pass := true
 		switch {
 		case kind == wire.DataRow && s.rows > 0:
@@ -24,10 +20,8 @@ func (s *session) pumpReplies() error {
 				return err
 			}
 		}
-		if err := forward(s.replies, pass); err != nil {
-			return err
-		}
-	}
+		return forward(s.replies, pass)
+	})
 }
 
 // inspectReply notes a message, and reports whether it goes to the client as it is.

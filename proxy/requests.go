@@ -6,11 +6,7 @@ import (
 
 // pumpRequests relays the client's messages until it cannot.
 func (s *session) pumpRequests() error {
-	for {
-		kind, size, err := s.requests.Next()
-		if err != nil {
-			return err
-		}
+	return s.requests.Run(func(kind byte, size int) (err error) {
 		pass := true
 		switch kind {
 		case wire.Query, wire.Parse, wire.Bind, wire.Describe, wire.Execute, wire.Close,
@@ -19,10 +15,8 @@ func (s *session) pumpRequests() error {
 				return err
 			}
 		}
-		if err := forward(s.requests, pass); err != nil {
-			return err
-		}
-	}
+		return forward(s.requests, pass)
+	})
 }
 
 func forward(r *wire.Relay, pass bool) error {

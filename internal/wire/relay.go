@@ -67,6 +67,28 @@ func (r *Relay) Next() (kind byte, size int, err error) {
 	return kind, size, nil
 }
 
+// Handler is given what [Relay.Next] returns, and must pass or drop the frame.
+type Handler func(kind byte, size int) error
+
+// Run handles each frame in turn, until there is an error. Closing the source waits for the handler.
+func (r *Relay) Run(handle Handler) error {
+	sprint := r.sprinter(handle)
+	for {
+		if sprint != nil && r.pos == r.end {
+			if err := sprint(); err != nil {
+				return err
+			}
+		}
+		kind, size, err := r.Next()
+		if err == nil {
+			err = handle(kind, size)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
 func header(b []byte) (kind byte, size int, ok bool) {
 	length := binary.BigEndian.Uint32(b[1:])
 	return b[0], int(length) - 4, length >= 4 && length < math.MaxInt32

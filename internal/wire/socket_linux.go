@@ -17,6 +17,8 @@ import (
 type socket struct {
 	conn syscall.RawConn
 	try  func(fd uintptr) bool // bound once, as a closure would be allocated for each call
+	// reset is set if a sprint has been told of a reset, which the kernel says only once.
+	reset bool
 	// The call in progress:
 	trap  uintptr
 	bytes []byte
@@ -66,10 +68,13 @@ func (s *socket) transfer(fd uintptr) bool {
 func (s *socket) Read(b []byte) (int, error) {
 	s.bytes, s.done, s.errno = b, 0, 0
 	n, err := s.result("read", s.conn.Read(s.try))
-	if n == 0 && err == nil {
-		return 0, io.EOF
+	switch {
+	case n > 0 || err != nil:
+		return n, err
+	case s.reset:
+		return 0, os.NewSyscallError("read", syscall.ECONNRESET)
 	}
-	return n, err
+	return 0, io.EOF
 }
 
 func (s *socket) Write(b []byte) (int, error) {
