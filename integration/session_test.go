@@ -38,6 +38,7 @@ func TestSessions(t *testing.T) {
 	db, p := servePeople(t, "")
 	db.Exec(t, `CREATE SCHEMA other; CREATE TABLE other.triples (LIKE triples);
 		CREATE ROLE sessions_tenant LOGIN SUPERUSER; ALTER ROLE sessions_tenant SET search_path = other, public`)
+	dropAtEnd(t, db, "sessions_tenant")
 	p.stop()
 	p.run("summarize").ok(t)
 	p = p.serve()
@@ -119,6 +120,7 @@ func TestWhoSeesEstimates(t *testing.T) {
 	db, p := servePeople(t, "")
 	db.Exec(t, `CREATE ROLE sees_all LOGIN; CREATE ROLE sees_some LOGIN; GRANT SELECT ON triples, person TO sees_all, sees_some;
 		ALTER TABLE knows ENABLE ROW LEVEL SECURITY; GRANT SELECT ON knows, works_for TO sees_some; REVOKE SELECT ON triples FROM sees_some`)
+	dropAtEnd(t, db, "sees_all, sees_some")
 	sees := func(role, from string) bool {
 		out := psql(t, p.via(db.URL)+"?user="+role, "-c", "SET pgsumrdf.notice = on", "-c", "SELECT current_query() "+from)
 		if strings.Contains(out.Stdout, "sumrdf") && !strings.Contains(out.Stderr, "NOTICE:  sumrdf rows=") {
@@ -141,4 +143,9 @@ func TestWhoSeesEstimates(t *testing.T) {
 	if out := psql(t, p.via(db.URL), "-c", "SET pgsumrdf.mode = fast"); !strings.Contains(out.Stderr, "it must be observe") {
 		t.Errorf("a wrong mode gets %+v", out)
 	}
+}
+
+// dropAtEnd removes roles, which outlive their database, so that the test can run again.
+func dropAtEnd(t *testing.T, db *pgtest.Database, roles string) {
+	t.Cleanup(func() { psql(t, db.URL, "-c", "DROP OWNED BY "+roles+"; DROP ROLE "+roles).ok(t) })
 }
