@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // correctedSamples is enough to make the noise of sampling a cycle small beside the error of the model.

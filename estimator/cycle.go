@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // Cycles close far more often in real graphs than in random ones: a student's

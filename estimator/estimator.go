@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // problem is a query resolved against the summary. Each occurrence of a

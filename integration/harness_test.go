@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 // patience bounds every wait. It is generous because it only matters when a test fails.

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 // buildDir holds the binaries under test.

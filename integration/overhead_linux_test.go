@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 var pgbenchRounds = flag.Int("pgbench-rounds", 5, "runs of pgbench for each route and workload")

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 func must(t testing.TB, err error) {

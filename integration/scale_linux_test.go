@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 // scaleGraph has %[1]d entities, and ten triples for each. An entity's class decides

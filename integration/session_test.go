@@ -8,7 +8,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 // friendsOfFriends has 16 rows in the people database, and acquaintances 10.

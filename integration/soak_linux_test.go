@@ -18,8 +18,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 var (

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // backend is a server connection, whose first answer is the current frame of replies.

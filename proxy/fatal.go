@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // fatal is a reason of the proxy's own to end a connection.

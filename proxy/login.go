@@ -9,7 +9,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // login takes a connection as far as the server's first answer. The exchange of

@@ -3,7 +3,7 @@ package proxy
 import (
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // pumpReplies relays the server's messages until it cannot.

@@ -1,7 +1,7 @@
 package proxy
 
 import (
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // pumpRequests relays the client's messages until it cannot.

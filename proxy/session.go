@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // hiddenName is that of the proxy's own statement and portal. Each is closed after

@@ -3,7 +3,7 @@ package proxy
 import (
 	"strings"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/wire"
+	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
 // advisorView implements [Session]. The session's lock is held whenever an advisor runs.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/cqsql"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )

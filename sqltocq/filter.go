@@ -7,7 +7,7 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // filterTerm is a conjunct of a table's filter, in a form that other spellings of it share.

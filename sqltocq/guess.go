@@ -5,7 +5,7 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // The summary holds no values to compare, so other conditions get the customary

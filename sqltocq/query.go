@@ -3,7 +3,7 @@ package sqltocq
 import (
 	pg "github.com/pganalyze/pg_query_go/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // translation is the state of one statement's descent.

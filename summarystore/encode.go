@@ -8,7 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"io"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // Summary is a consistent summary. It never changes, so it is safe for concurrent use.

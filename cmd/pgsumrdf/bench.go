@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/bench"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
 func benchCommand() *cobra.Command {

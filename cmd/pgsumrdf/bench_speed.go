@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/bench"
-	"github.com/pgsumrdf/pgsumrdf/internal/bench/speed"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/bench/speed"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/load"
-	"github.com/pgsumrdf/pgsumrdf/internal/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
 func benchSpeedCommand() *cobra.Command {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/check"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/check"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/demo"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/demo"
 )
 
 func demoCommand() *cobra.Command {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
-	"github.com/pgsumrdf/pgsumrdf/internal/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/textfile"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
 func estimateCommand() *cobra.Command {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/discover"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/discover"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 )
 
 func initCommand() *cobra.Command {

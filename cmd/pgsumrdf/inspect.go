@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/command/inspect"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/inspect"
 )
 
 func inspectCommand() *cobra.Command {

@@ -7,10 +7,10 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/load"
-	"github.com/pgsumrdf/pgsumrdf/internal/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
 func loadCommand() *cobra.Command {

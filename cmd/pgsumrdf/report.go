@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/report"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/report"
 )
 
 func reportCommand() *cobra.Command {

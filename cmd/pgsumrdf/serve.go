@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/command/serve"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/serve"
 )
 
 func serveCommand() *cobra.Command {

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/progress"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
 func summarizeCommand() *cobra.Command {

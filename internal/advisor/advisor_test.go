@@ -10,8 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
-	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/sample"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/sample"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 

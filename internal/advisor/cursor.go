@@ -3,7 +3,7 @@ package advisor
 import (
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )

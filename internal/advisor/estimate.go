@@ -10,9 +10,9 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/estimator"
-	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
-	"github.com/pgsumrdf/pgsumrdf/internal/params"
-	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 

@@ -10,9 +10,9 @@ import (
 	"unicode"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
-	"github.com/pgsumrdf/pgsumrdf/internal/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/charset"
-	"github.com/pgsumrdf/pgsumrdf/internal/params"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )

@@ -13,8 +13,8 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/fresh"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/partition"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/partition"
 )
 
 // DefaultTarget is the most triples in a summary unless a graph says otherwise.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/suggest"
-	"github.com/pgsumrdf/pgsumrdf/internal/textfile"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/suggest"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
 // Load reads and checks a config file.

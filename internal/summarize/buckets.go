@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/textfile"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
 // buckets is a bucket file. A line names a resource as it is stored, or as a dictionary spells it.

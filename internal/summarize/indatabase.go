@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/extract"
-	"github.com/pgsumrdf/pgsumrdf/internal/indatabase"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/indatabase"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 )
 

@@ -11,10 +11,10 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/extract"
-	"github.com/pgsumrdf/pgsumrdf/internal/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"

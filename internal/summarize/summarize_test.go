@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 )
 

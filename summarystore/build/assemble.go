@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // assignment gives each resource a bucket. The numbers may have gaps.

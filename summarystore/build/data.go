@@ -6,7 +6,7 @@ import (
 	"sort"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // data is the graph in the form that the methods read. Resources are numbered

@@ -8,7 +8,7 @@ import (
 	"bytes"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // Graph collects rows. It keeps a hash of each term rather than its text.

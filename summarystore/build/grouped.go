@@ -5,8 +5,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
-	"github.com/pgsumrdf/pgsumrdf/internal/typed"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 

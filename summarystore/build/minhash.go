@@ -7,7 +7,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/typed"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 )
 
 const (

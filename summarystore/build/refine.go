@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // Refinement starts with everything in one bucket and keeps making the split

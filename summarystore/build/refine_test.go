@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 

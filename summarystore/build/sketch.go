@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 

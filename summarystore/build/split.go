@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 )
 
 // typeWeight is how many ordinary predicates rdf:type counts as: most queries name a class or two.

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 

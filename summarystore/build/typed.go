@@ -5,9 +5,9 @@ import (
 	"context"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/partition"
-	"github.com/pgsumrdf/pgsumrdf/internal/synopsis"
-	"github.com/pgsumrdf/pgsumrdf/internal/typed"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/partition"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 )
 
 // The paper's settings: with more of the edges cut, the parts are no communities.

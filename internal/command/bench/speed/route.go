@@ -1,0 +1,62 @@
+package speed
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/url"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
+	"github.com/pgsumrdf/pgsumrdf/internal/command/serve"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+)
+
+// direct stands for the route that has no proxy.
+const direct config.Mode = ""
+
+// configure returns the config that load would print, with its files in dir.
+func configure(db *bench.Database, layout load.Layout, dir string) (*config.Config, error) {
+	return config.Parse(filepath.Join(dir, "pgsumrdf.toml"), []byte(config.Render(db.URL, db.Layouts[layout].Graph)))
+}
+
+// onRoute lends a new connection, which goes through a new proxy unless mode is direct.
+func onRoute(ctx context.Context, c config.Config, mode config.Mode, limit time.Duration, use func(*pgconn.PgConn) error) (err error) {
+	address, err := url.Parse(c.Upstream)
+	if err != nil {
+		return err
+	}
+	if mode != direct {
+		var stop func() error
+		if address.Host, stop, err = startProxy(ctx, c, mode); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, stop()) }()
+	}
+	address.RawQuery = "sslmode=disable&statement_timeout=" + strconv.FormatInt(limit.Milliseconds(), 10)
+	conn, err := pgconn.Connect(ctx, address.String())
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	return use(conn)
+}
+
+func startProxy(ctx context.Context, c config.Config, mode config.Mode) (address string, stop func() error, err error) {
+	c.Listen, c.Mode, c.Log.Path = "127.0.0.1:0", mode, ""
+	ctx, cancel := context.WithCancel(ctx)
+	ready, stopped := make(chan net.Addr, 1), make(chan error, 1)
+	go func() { stopped <- serve.Run(ctx, &c, serve.Options{Ready: func(a net.Addr) { ready <- a }}) }()
+	select {
+	case a := <-ready:
+		return a.String(), func() error { cancel(); return <-stopped }, nil
+	case err := <-stopped:
+		cancel()
+		return "", nil, errors.Join(err, errors.New("the proxy did not start"))
+	}
+}

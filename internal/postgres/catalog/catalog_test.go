@@ -1,0 +1,166 @@
+package catalog_test
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+func TestMain(m *testing.M) { os.Exit(pgtest.Run(m)) }
+
+const schema = `
+	CREATE DOMAIN id AS bigint; CREATE DOMAIN node AS id;
+	CREATE TABLE "Triples" (gone int, s node NOT NULL, p int2, "O" varchar(9), deleted bool);
+	ALTER TABLE "Triples" DROP gone;
+	CREATE UNIQUE INDEX spo ON "Triples" (s, p) INCLUDE ("O");
+	CREATE INDEX live ON "Triples" (p, s) WHERE NOT deleted;
+	CREATE INDEX dead ON "Triples" (p) WHERE deleted;
+	CREATE INDEX hashed ON "Triples" USING hash (s);
+	CREATE INDEX lowered ON "Triples" (lower("O"));
+	CREATE VIEW direct AS SELECT s FROM "Triples";
+	CREATE VIEW indirect(x) AS SELECT s FROM direct;
+	CREATE VIEW unrelated AS SELECT 1;
+	CREATE SCHEMA other; CREATE TABLE other."Triples" (); CREATE TABLE other.direct ();
+
+	CREATE SCHEMA vp;
+	CREATE TABLE vp.knows (s int, o int) PARTITION BY HASH (s);
+	CREATE TABLE vp.knows_0 PARTITION OF vp.knows FOR VALUES WITH (MODULUS 1, REMAINDER 0);
+	CREATE TABLE vp.likes (s int, o int);
+	CREATE TABLE vp.person (s int);
+	CREATE TABLE vp.special (s int, o int, x int);
+	CREATE TABLE vp.terms (s int, o text);
+	CREATE TABLE vp.notes (note text);
+	CREATE VIEW vp.both AS TABLE vp.likes`
+
+func read(t *testing.T, db *pgtest.Database, tables string) (*sqltocq.Graph, error) {
+	t.Helper()
+	cfg, err := config.Parse("f.toml", []byte("[[graph]]\nname = 'g'\n"+tables))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return catalog.Read(t.Context(), db.Connect(t), cfg.Graphs[0])
+}
+
+func TestDescription(t *testing.T) {
+	db := pgtest.NewDatabase(t, schema)
+	got, err := read(t, db, `triple_table = [{name = '"Triples"', subject = 'S', predicate = 'p', object = 'O', filter = 'deleted = false'}]`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	name := func(schema, name string) sqltocq.QualifiedName {
+		return sqltocq.QualifiedName{Schema: schema, Name: name}
+	}
+	for i, read := range []string{`FROM public."Triples"`, "FROM public.direct"} {
+		if !strings.HasSuffix(got.Views[i].Definition, read) {
+			t.Errorf("view %d is %s", i, got.Views[i].Definition)
+		}
+		got.Views[i].Definition = ""
+	}
+	want := &sqltocq.Graph{
+		Name: "g", Database: db.Name, SearchPath: []string{"public"},
+		Tables: []sqltocq.Table{{
+			Relation: sqltocq.Relation{
+				QualifiedName: name("public", "Triples"),
+				Columns: []sqltocq.Column{
+					{Name: "s", Type: "int8", NotNull: true}, {Name: "p", Type: "int2"}, {Name: "O", Type: "varchar"}, {Name: "deleted", Type: "bool"},
+				},
+				Indexes: []sqltocq.Index{{Name: "spo", Columns: []string{"s", "p"}, Unique: true}, {Name: "live", Columns: []string{"p", "s"}}},
+			},
+			Layout: sqltocq.TripleTable, Subject: "s", Predicate: "p", Object: "O", Filter: "deleted = false",
+		}},
+		Views: []sqltocq.View{
+			{QualifiedName: name("public", "direct"), Columns: []string{"s"}},
+			{QualifiedName: name("public", "indirect"), Columns: []string{"x"}},
+		},
+		Namesakes: []sqltocq.QualifiedName{name("other", "Triples"), name("other", "direct")},
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestWildcardsTakeWhatIsLeftAndFits(t *testing.T) {
+	g, err := read(t, pgtest.NewDatabase(t, schema), `
+		class_table = [{name = 'VP.*', subject = 's'}, {name = 'vp.special', subject = 'x'}]
+		property_table = [{name = 'v?.*', subject = 's', object = 'o'}]
+		dictionary = [{name = 'vp.terms', id = 's', term = 'o'}]`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, table := range g.Tables {
+		got = append(got, fmt.Sprint(table.Name, " ", table.Layout, " ", table.Subject, " ", table.Partitioned))
+	}
+	want := []string{"knows property s true", "likes property s false", "person class s false", "special class x false"}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestFaultsNameThePlaceAndTheFix(t *testing.T) {
+	db := pgtest.NewDatabase(t, schema)
+	class := func(name, subject string) string {
+		return fmt.Sprintf("[[graph.class_table]]\nname = '%s'\nsubject = '%s'\n", name, subject)
+	}
+	for _, c := range []struct{ tables, want string }{
+		{class("Triples", "s"), `f.toml:4: database ` + db.Name + ` has no table Triples; did you mean public."Triples"?`},
+		{class("person", "s"), "did you mean vp.person?"},
+		{class("vp.persn", "s"), "did you mean vp.person?"},
+		{class("nowhere.at_all", "s"), "run pgsumrdf init"},
+		{class("vp.z*", "s"), "f.toml:4: no table of database"},
+		{class("a.b.c", "s"), `f.toml:4: "a.b.c" is not a table's name`},
+		{class("vp.likes", "subj"), `f.toml:5: vp.likes has no column "subj"; its columns are s, o`},
+		{class("vp.*", "subj"), `f.toml:5: vp.knows has no column "subj"`},
+		{class("vp.likes", "s") + "graph = 's'", `f.toml:6: subject and graph are both the column "s"`},
+		{class("vp.likes", "s") + class("vp.likes", "o"), "f.toml:7: vp.likes is mapped twice"},
+	} {
+		if _, err := read(t, db, c.tables); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s\n got %v\nwant %s", c.tables, err, c.want)
+		}
+	}
+}
+
+func TestConnectExplainsAndKeepsThePassword(t *testing.T) {
+	server := pgtest.Start(t, localpg.Options{Password: "right-secret"})
+	try := func(upstream, want string) {
+		t.Helper()
+		_, err := catalog.Connect(t.Context(), upstream, "")
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") || strings.Contains(err.Error(), "\n") {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+	try("postgres://postgres:wrong-secret@"+server.Addr()+"/postgres", "PGPASSWORD")
+	try("postgres://postgres:my/%secret@"+server.Addr(), "percent-encoded")
+	try(server.URL("absent"), "createdb")
+	try(server.URL("postgres")+"?sslmode=require", "TLS")
+	server.Stop()
+	try(server.URL("postgres"), "connection refused; check that the server is running")
+}
+
+func TestCollations(t *testing.T) {
+	db := pgtest.NewDatabase(t, `CREATE COLLATION anycase (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+		CREATE TABLE t (s text, p text COLLATE "C", o text COLLATE anycase)`)
+	g, err := read(t, db, `triple_table = [{name = 't', subject = 's', predicate = 'p', object = 'o'}]`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []sqltocq.Column{
+		{Name: "s", Type: "text"}, {Name: "p", Type: "text", Collation: "C"}, {Name: "o", Type: "text", Collation: "anycase", Nondeterministic: true},
+	}
+	if diff := cmp.Diff(want, g.Tables[0].Columns); diff != "" {
+		t.Error(diff)
+	}
+	join := sqltocq.NewTranslator(g).Translate("SELECT 1 FROM t a JOIN t b ON a.o = b.s", sqltocq.Session{})[0].Template.Bind(nil)
+	if len(join.Approximate) == 0 {
+		t.Error("a join that ignores case is taken to be exact")
+	}
+}
