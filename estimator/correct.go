@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // correctedSamples is enough to make the noise of sampling a cycle small beside the error of the model.
@@ -38,7 +38,7 @@ func (w *workspace) bestTerm(p *problem) term {
 	}
 	t.adjust = func(atom, label int) *matrix {
 		for end, v := range p.atoms[atom].variables[:predicate] {
-			if m := w.sketched(&p.variables[v], synopsis.SlotOf(label, end)); m != nil {
+			if m := w.sketched(&p.variables[v], summary.SlotOf(label, end)); m != nil {
 				return m
 			}
 		}
@@ -56,7 +56,7 @@ func (w *workspace) bestTerm(p *problem) term {
 				}
 			}
 			if earlier > 0 {
-				w.weigh(&t.nodes[t.nodeOf[v]], w.unevenness(synopsis.SlotOf(a.labels[0], end), earlier))
+				w.weigh(&t.nodes[t.nodeOf[v]], w.unevenness(summary.SlotOf(a.labels[0], end), earlier))
 			}
 		}
 	}
@@ -66,7 +66,7 @@ func (w *workspace) bestTerm(p *problem) term {
 // unevenness is the factor for following a slot once more from a resource where
 // it has been followed n times. Resources of high degree count more each time,
 // by 1 + n·variance/mean² if a bucket's degrees have a gamma distribution.
-func (w *workspace) unevenness(slot synopsis.Slot, n int) vector {
+func (w *workspace) unevenness(slot summary.Slot, n int) vector {
 	id := mix(mix(idMoment, uint64(slot)), uint64(n))
 	if v, ok := w.recall(id); ok {
 		return v
@@ -88,10 +88,10 @@ const maxSketched = 64
 
 // sketched returns a slot's matrix as it is for the listed values of a variable,
 // rather than for their buckets; or nil if the sketches add nothing.
-func (w *workspace) sketched(v *variable, slot synopsis.Slot) *matrix {
+func (w *workspace) sketched(v *variable, slot summary.Slot) *matrix {
 	detail := w.summary.Sketches.Detail[slot]
-	if !v.listed || len(v.resources) > maxSketched || detail == synopsis.NoDetail ||
-		!slices.ContainsFunc(v.resources, func(r synopsis.Resource) bool { return w.sizes.values[r.Bucket] > 1 }) {
+	if !v.listed || len(v.resources) > maxSketched || detail == summary.NoDetail ||
+		!slices.ContainsFunc(v.resources, func(r summary.Resource) bool { return w.sizes.values[r.Bucket] > 1 }) {
 		return nil
 	}
 	id := mix(mix(idSketch, uint64(slot)), v.count.id)
@@ -101,7 +101,7 @@ func (w *workspace) sketched(v *variable, slot synopsis.Slot) *matrix {
 	l, end := &w.labels[slot.Label()], slot.End()
 	h := &l.single[end]
 	var entries []entry
-	var found []synopsis.Neighbour
+	var found []summary.Neighbour
 	for _, r := range v.resources {
 		row, ok := slices.BinarySearch(h.rows, r.Bucket)
 		listed := v.count.at(r.Bucket)
@@ -120,7 +120,7 @@ func (w *workspace) sketched(v *variable, slot synopsis.Slot) *matrix {
 		found = w.summary.Sketch(found[:0], r.ID, w.incidence[r.Bucket], slot)
 		for _, n := range found {
 			rows := float64(n.Count) * l.multiplicity
-			if detail == synopsis.Neighbours {
+			if detail == summary.Neighbours {
 				add(n.Bucket, rows/w.sizes.values[n.Bucket])
 			} else {
 				mean := h.reverse.marginal.at(r.Bucket)

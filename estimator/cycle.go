@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Cycles close far more often in real graphs than in random ones: a student's
@@ -17,7 +17,7 @@ import (
 
 // cycle is a closed walk through a query.
 type cycle struct {
-	slots []synopsis.Slot
+	slots []summary.Slot
 	// atoms has a bit for each of its atoms.
 	atoms uint64
 }
@@ -92,10 +92,10 @@ func shortestThrough(p *problem, first int) (cycle, bool) {
 		cycle
 		at int
 	}
-	queue := []walk{{cycle{[]synopsis.Slot{synopsis.SlotOf(a.labels[0], subject)}, 1 << first}, a.variables[object]}}
+	queue := []walk{{cycle{[]summary.Slot{summary.SlotOf(a.labels[0], subject)}, 1 << first}, a.variables[object]}}
 	seen := make([]bool, len(p.variables))
 	seen[a.variables[object]] = true
-	for ; len(queue) > 0 && len(queue[0].slots) <= synopsis.MaxCycle; queue = queue[1:] {
+	for ; len(queue) > 0 && len(queue[0].slots) <= summary.MaxCycle; queue = queue[1:] {
 		here := queue[0]
 		if here.at == a.variables[subject] {
 			return here.cycle, true
@@ -104,7 +104,7 @@ func shortestThrough(p *problem, first int) (cycle, bool) {
 			for end, v := range b.variables[:predicate] {
 				if next := b.variables[1-end]; v == here.at && i != first && !seen[next] && usable(b) {
 					seen[next] = true
-					slots := append(slices.Clip(here.slots), synopsis.SlotOf(b.labels[0], end))
+					slots := append(slices.Clip(here.slots), summary.SlotOf(b.labels[0], end))
 					queue = append(queue, walk{cycle{slots, here.atoms | 1<<i}, next})
 				}
 			}
@@ -113,13 +113,13 @@ func shortestThrough(p *problem, first int) (cycle, bool) {
 	return cycle{}, false
 }
 
-func (w *workspace) closureOf(slots []synopsis.Slot) float64 {
-	slots, key, _ := synopsis.CanonicalCycle(slots)
+func (w *workspace) closureOf(slots []summary.Slot) float64 {
+	slots, key, _ := summary.CanonicalCycle(slots)
 	if known, ok := w.closures.Load(key); ok {
 		factor, _ := known.(float64)
 		return factor
 	}
-	i, ok := slices.BinarySearchFunc(w.summary.Cycles, key, func(c synopsis.Cycle, key uint64) int { return cmp.Compare(c.Key, key) })
+	i, ok := slices.BinarySearchFunc(w.summary.Cycles, key, func(c summary.Cycle, key uint64) int { return cmp.Compare(c.Key, key) })
 	if !ok {
 		return 1
 	}

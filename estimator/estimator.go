@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -15,14 +15,14 @@ import (
 // The zero deadline means none. Exact results take time exponential in the
 // number of atoms that share a predicate, so only trusted queries should go without.
 type Estimator struct {
-	summary *synopsis.Synopsis
+	summary *summary.Content
 	exact   bool
 	// sizes has each bucket's size, and kinds the kinds that occur.
 	sizes vector
 	kinds cq.KindSet
 	// labels parallels the summary's.
 	labels    []label
-	incidence [][]synopsis.Incident
+	incidence [][]summary.Incident
 
 	matrices matrixCache
 	// closures maps a cycle's key to its correction.
@@ -54,7 +54,7 @@ const (
 
 // New prepares a summary for estimation.
 func New(s *summarystore.Summary) *Estimator {
-	content := s.Synopsis()
+	content := s.Content()
 	e := &Estimator{summary: content, exact: content.Exact()}
 	e.sizes = vector{id: idSizes, dense: true, values: make([]float64, len(content.Buckets))}
 	for i, b := range content.Buckets {

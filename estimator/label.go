@@ -7,12 +7,12 @@ import (
 	"sort"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // label is a summary label, prepared for estimation.
 type label struct {
-	*synopsis.Label
+	*summary.Label
 	// single is the factor for one atom: w/s, times the mean number of duplicates.
 	single *matrix
 	// multiplicity is the mean number of rows per distinct triple.

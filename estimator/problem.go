@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // problem is a query resolved against the summary. Each occurrence of a
@@ -46,7 +46,7 @@ type domain struct {
 	// If listed, the set is resources. Otherwise it is all that are neither
 	// among resources nor of an excluded kind.
 	listed    bool
-	resources []synopsis.Resource
+	resources []summary.Resource
 	exclude   cq.KindSet
 }
 
@@ -98,12 +98,12 @@ func (e *Estimator) namedExactly(labels []int) bool {
 	return len(labels) == 0 || len(labels) == 1 && e.sizes.values[e.labels[labels[0]].P] == 1 && e.sizes.values[e.labels[labels[0]].G] == 1
 }
 
-func compareResources(a, b synopsis.Resource) int {
+func compareResources(a, b summary.Resource) int {
 	return cmp.Or(cmp.Compare(a.Bucket, b.Bucket), cmp.Compare(a.ID, b.ID))
 }
 
 // resolve looks resources up, and reports whether the summary knows them all.
-func (w *workspace) resolve(resources []cq.Resource) (found []synopsis.Resource, known bool) {
+func (w *workspace) resolve(resources []cq.Resource) (found []summary.Resource, known bool) {
 	known = true
 	for _, r := range resources {
 		before := len(found)
@@ -123,7 +123,7 @@ func (w *workspace) oneOf(resources ...cq.Resource) domain {
 	return domain{listed: true, resources: found}
 }
 
-func (e *Estimator) allows(d domain, r synopsis.Resource) bool {
+func (e *Estimator) allows(d domain, r summary.Resource) bool {
 	_, found := slices.BinarySearchFunc(d.resources, r, compareResources)
 	return found == d.listed && !d.exclude.Has(e.summary.Buckets[r.Bucket].Kind)
 }
@@ -133,7 +133,7 @@ func (e *Estimator) intersect(a, b domain) domain {
 		a, b = b, a
 	}
 	d := domain{listed: a.listed, resources: a.resources, exclude: a.exclude | b.exclude}
-	barred := func(r synopsis.Resource) bool { return !e.allows(b, r) }
+	barred := func(r summary.Resource) bool { return !e.allows(b, r) }
 	switch {
 	case a.listed && slices.ContainsFunc(a.resources, barred):
 		d.resources = slices.DeleteFunc(slices.Clone(a.resources), barred)

@@ -10,13 +10,13 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 var errMalformed = errors.New("its content is malformed")
 
 // decode reads a whole file. The large tables of the result point into data.
-func decode(data []byte) (*synopsis.Synopsis, error) {
+func decode(data []byte) (*summary.Content, error) {
 	if !bytes.HasPrefix(data, []byte(magic)) {
 		return nil, errors.New("it is not a pgsumrdf summary")
 	}
@@ -33,14 +33,14 @@ func decode(data []byte) (*synopsis.Synopsis, error) {
 	return decodeBody(data[headerBytes:end])
 }
 
-func decodeBody(body []byte) (*synopsis.Synopsis, error) {
+func decodeBody(body []byte) (*summary.Content, error) {
 	d := &decoder{rest: body}
-	s := &synopsis.Synopsis{Method: string(d.bytes()), Schema: bytes.Clone(d.bytes())}
-	s.Buckets = make([]synopsis.Bucket, d.count(2))
+	s := &summary.Content{Method: string(d.bytes()), Schema: bytes.Clone(d.bytes())}
+	s.Buckets = make([]summary.Bucket, d.count(2))
 	for i := range s.Buckets {
-		s.Buckets[i] = synopsis.Bucket{Size: d.uint32(), Kind: cq.Kind(d.uint(math.MaxUint8))}
+		s.Buckets[i] = summary.Bucket{Size: d.uint32(), Kind: cq.Kind(d.uint(math.MaxUint8))}
 	}
-	s.Labels = make([]synopsis.Label, d.count(5))
+	s.Labels = make([]summary.Label, d.count(5))
 	for i := range s.Labels {
 		s.Labels[i] = d.label()
 	}
@@ -48,9 +48,9 @@ func decodeBody(body []byte) (*synopsis.Synopsis, error) {
 	r.Index, r.Buckets, r.Names, r.Named = d.index(), d.packed(), d.index(), d.packed()
 	s.Sketches = d.sketches()
 	const cycleBytes = 16
-	s.Cycles = make([]synopsis.Cycle, d.count(cycleBytes))
+	s.Cycles = make([]summary.Cycle, d.count(cycleBytes))
 	for i := range s.Cycles {
-		c := synopsis.Cycle{Key: binary.LittleEndian.Uint64(d.rest), Count: float32At(d.rest[8:]), Error: float32At(d.rest[12:])}
+		c := summary.Cycle{Key: binary.LittleEndian.Uint64(d.rest), Count: float32At(d.rest[8:]), Error: float32At(d.rest[12:])}
 		s.Cycles[i], d.rest = c, d.rest[cycleBytes:]
 	}
 	if d.failed || len(d.rest) > 0 || r.Index.Len() != r.Buckets.Len() || r.Names.Len() != r.Named.Len() {
@@ -102,38 +102,38 @@ func (d *decoder) bytes() []byte {
 	return b
 }
 
-func (d *decoder) packed() synopsis.Packed {
-	p := synopsis.Packed{Width: int(d.uint(8)), Data: d.bytes()}
+func (d *decoder) packed() summary.Packed {
+	p := summary.Packed{Width: int(d.uint(8)), Data: d.bytes()}
 	d.require(p.Width > 0 && len(p.Data)%p.Width == 0)
 	return p
 }
 
-func (d *decoder) index() synopsis.HashIndex {
-	x := synopsis.HashIndex{Runs: d.packed(), Prints: d.packed()}
+func (d *decoder) index() summary.HashIndex {
+	x := summary.HashIndex{Runs: d.packed(), Prints: d.packed()}
 	d.require(x.Valid())
 	return x
 }
 
-func (d *decoder) label() synopsis.Label {
-	l := synopsis.Label{Relation: cq.Relation(d.uint(math.MaxInt32)), P: d.uint32(), G: d.uint32(), Name: string(d.bytes())}
-	l.Edges = make([]synopsis.Edge, d.count(4))
+func (d *decoder) label() summary.Label {
+	l := summary.Label{Relation: cq.Relation(d.uint(math.MaxInt32)), P: d.uint32(), G: d.uint32(), Name: string(d.bytes())}
+	l.Edges = make([]summary.Edge, d.count(4))
 	previous := uint32(0)
 	for i := range l.Edges {
-		e := synopsis.Edge{S: previous + d.uint32(), O: d.uint32(), Weight: d.uint(math.MaxInt64)}
+		e := summary.Edge{S: previous + d.uint32(), O: d.uint32(), Weight: d.uint(math.MaxInt64)}
 		e.Rows = e.Weight + d.uint(math.MaxInt64)
 		l.Edges[i], previous = e, e.S
 	}
 	return l
 }
 
-func (d *decoder) sketches() *synopsis.Sketches {
+func (d *decoder) sketches() *summary.Sketches {
 	slots := d.count(2)
 	if slots == 0 {
 		return nil
 	}
-	k := &synopsis.Sketches{Detail: make([]synopsis.Detail, slots), Squares: make([][]uint64, slots)}
+	k := &summary.Sketches{Detail: make([]summary.Detail, slots), Squares: make([][]uint64, slots)}
 	for slot := range slots {
-		k.Detail[slot] = synopsis.Detail(d.uint(uint64(synopsis.Neighbours)))
+		k.Detail[slot] = summary.Detail(d.uint(uint64(summary.Neighbours)))
 		k.Squares[slot] = make([]uint64, d.count(1))
 		for i := range k.Squares[slot] {
 			k.Squares[slot][i] = d.uint(math.MaxUint64)

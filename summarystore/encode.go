@@ -8,7 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 const (
@@ -25,7 +25,7 @@ type encoder struct {
 }
 
 // encode writes the file and returns its size.
-func encode(w io.Writer, s *synopsis.Synopsis) (int64, error) {
+func encode(w io.Writer, s *summary.Content) (int64, error) {
 	sum := xxh3.New()
 	e := &encoder{w: bufio.NewWriterSize(io.MultiWriter(w, sum), 1<<16)}
 	e.raw(binary.LittleEndian.AppendUint32([]byte(magic), formatVersion))
@@ -55,7 +55,7 @@ func encode(w io.Writer, s *synopsis.Synopsis) (int64, error) {
 	return e.written + checksumBytes, err
 }
 
-func (e *encoder) label(l *synopsis.Label) {
+func (e *encoder) label(l *summary.Label) {
 	e.uint(uint64(l.Relation), uint64(l.P), uint64(l.G))
 	e.bytes([]byte(l.Name))
 	e.count(len(l.Edges))
@@ -66,7 +66,7 @@ func (e *encoder) label(l *synopsis.Label) {
 	}
 }
 
-func (e *encoder) sketches(k *synopsis.Sketches) {
+func (e *encoder) sketches(k *summary.Sketches) {
 	if k == nil {
 		e.count(0)
 		return
@@ -99,7 +99,7 @@ func (e *encoder) bytes(b []byte) {
 	e.raw(b)
 }
 
-func (e *encoder) packed(arrays ...synopsis.Packed) {
+func (e *encoder) packed(arrays ...summary.Packed) {
 	for _, p := range arrays {
 		e.count(p.Width)
 		e.bytes(p.Data)

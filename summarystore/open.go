@@ -9,7 +9,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // mapFrom is the size from which a file is mapped rather than read. Smaller
@@ -68,7 +68,7 @@ func openMapped(data []byte) (*Summary, error) {
 	return describe(content, int64(len(data))), nil
 }
 
-func decodeMapped(data []byte) (content *synopsis.Synopsis, err error) {
+func decodeMapped(data []byte) (content *summary.Content, err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if r := recover(); r != nil {

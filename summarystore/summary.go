@@ -8,12 +8,12 @@ import (
 	"io"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Summary is a consistent summary. It never changes, so it is safe for concurrent use.
 type Summary struct {
-	content *synopsis.Synopsis
+	content *summary.Content
 	info    Info
 }
 
@@ -40,7 +40,7 @@ type PredicateInfo struct {
 }
 
 // New wraps what a builder made, after the consistency check. It is for this module's builders.
-func New(content *synopsis.Synopsis) (*Summary, error) {
+func New(content *summary.Content) (*Summary, error) {
 	if err := content.Check(); err != nil {
 		return nil, fmt.Errorf("the new summary is faulty: %w", err)
 	}
@@ -51,7 +51,7 @@ func New(content *synopsis.Synopsis) (*Summary, error) {
 	return describe(content, size), nil
 }
 
-func describe(content *synopsis.Synopsis, size int64) *Summary {
+func describe(content *summary.Content, size int64) *Summary {
 	info := Info{
 		Method:    content.Method,
 		Exact:     content.Exact(),
@@ -80,5 +80,10 @@ func (s *Summary) Info() Info { return s.info }
 // Schema returns the description of the tables that the builder was given.
 func (s *Summary) Schema() []byte { return s.content.Schema }
 
-// Synopsis returns the content. It is for this module's estimator.
-func (s *Summary) Synopsis() *synopsis.Synopsis { return s.content }
+// Content returns what the summary holds. It is for this module's estimator.
+func (s *Summary) Content() *summary.Content { return s.content }
+
+// Synopsis is the former name of [Summary.Content].
+//
+// Deprecated: Use Content.
+func (s *Summary) Synopsis() *summary.Content { return s.content }

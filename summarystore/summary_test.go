@@ -72,7 +72,7 @@ func TestRoundTrip(t *testing.T) {
 	path, data := saved(t)
 	opened, err := summarystore.Open(path)
 	must(t, err)
-	if diff := cmp.Diff(sample(t).Synopsis(), opened.Synopsis()); diff != "" {
+	if diff := cmp.Diff(sample(t).Content(), opened.Content()); diff != "" {
 		t.Error(diff)
 	}
 	if diff := cmp.Diff(sample(t).Info(), opened.Info()); diff != "" || opened.Info().Bytes != int64(len(data)) {
@@ -120,7 +120,7 @@ func TestDamageIsReported(t *testing.T) {
 }
 
 func TestInconsistentSummaryIsRefused(t *testing.T) {
-	content := sample(t).Synopsis()
+	content := sample(t).Content()
 	edge := &content.Labels[0].Edges[0]
 	edge.Weight, edge.Rows = 1e6, 1e6
 	if _, err := summarystore.New(content); err == nil || !strings.Contains(err.Error(), "inconsistent") {

@@ -15,7 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
@@ -47,9 +47,9 @@ show what serve would do with each. This needs no database.`,
 		if err != nil {
 			return err
 		}
-		graphs := make([]*fresh.Graph, len(selected))
+		graphs := make([]*freshness.Graph, len(selected))
 		for i, g := range selected {
-			if graphs[i], err = fresh.Load(g); err != nil {
+			if graphs[i], err = freshness.Load(g); err != nil {
 				return err
 			}
 		}

@@ -1,7 +1,7 @@
 // Package advisor tells the proxy what to do with each statement: it translates
 // it, estimates it, comments on it or steers it, and records how it turned out.
 //
-// An [Advisor] is shared. It holds the current world (world.go), and completes
+// An [Advisor] is shared. It holds the current generation (generation.go), and completes
 // records in the background (background.go). Each connection has a session
 // (session.go), which follows the settings, prepared statements and cursors that
 // decide what a statement means, and makes an execution (execution.go) of each
@@ -16,13 +16,13 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
 // Advisor is safe for concurrent use.
 type Advisor struct {
-	world      atomic.Pointer[world]
+	generation atomic.Pointer[generation]
 	background *background
 	logger     *slog.Logger
 	sessions   atomic.Int64
@@ -41,9 +41,9 @@ func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Adv
 }
 
 // Use replaces the config and the graphs for every later statement, also of open sessions.
-func (a *Advisor) Use(c *config.Config, graphs []*fresh.Graph) {
+func (a *Advisor) Use(c *config.Config, graphs []*freshness.Graph) {
 	a.background.configure(c.Sample)
-	a.world.Store(newWorld(c, graphs))
+	a.generation.Store(newGeneration(c, graphs))
 }
 
 // Open returns the advisor of a new connection.
@@ -54,8 +54,8 @@ func (a *Advisor) Sessions() int64 { return a.sessions.Load() }
 
 // CacheBytes is about how much memory the caches hold.
 func (a *Advisor) CacheBytes() uint64 {
-	w := a.world.Load()
-	return w.translations.WeightedSize() + w.estimates.WeightedSize()
+	gen := a.generation.Load()
+	return gen.translations.WeightedSize() + gen.estimates.WeightedSize()
 }
 
 // Close writes the remaining records. Every session must have been closed.

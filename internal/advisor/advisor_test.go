@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
@@ -109,7 +109,7 @@ func TestBoundValuesAndNewSummaries(t *testing.T) {
 	run(proxy.Param{})
 	run(proxy.Param{Value: []byte("firm1"), Binary: true, OID: pgtype.TextOID})
 	run(proxy.Param{Value: []byte("firm1"), Binary: true})
-	a.Use(c, []*fresh.Graph{testGraph(t, 140, 0)})
+	a.Use(c, []*freshness.Graph{testGraph(t, 140, 0)})
 	run(proxy.Param{Value: []byte("firm1")})
 	a.Close()
 	var got []string
@@ -130,10 +130,10 @@ func TestCachesAreBounded(t *testing.T) {
 	for i := range 200 {
 		s.Query(fmt.Sprintf("%s AND s = '%020000d'", acquaintances, i))
 	}
-	w := a.world.Load()
-	w.translations.CleanUp()
-	w.estimates.CleanUp()
-	if n := max(w.translations.EstimatedSize(), w.estimates.EstimatedSize()); n == 0 || n*20000 > 1<<19 || a.CacheBytes() > 1<<20 {
+	gen := a.generation.Load()
+	gen.translations.CleanUp()
+	gen.estimates.CleanUp()
+	if n := max(gen.translations.EstimatedSize(), gen.estimates.EstimatedSize()); n == 0 || n*20000 > 1<<19 || a.CacheBytes() > 1<<20 {
 		t.Errorf("%d entries take %d bytes", n, a.CacheBytes())
 	}
 }
@@ -164,7 +164,7 @@ func TestRecordsWaitForStdDevInOrder(t *testing.T) {
 func TestScript(t *testing.T) {
 	script := "SELECT ';';\n" + acquaintances + ";; PREPARE q AS " + staff + "; EXECUTE q('firm2'); SET search_path = other; " + acquaintances
 	var got []string
-	for r := range Script(testConfig(), []*fresh.Graph{testGraph(t, 70, 0)}, script, patience) {
+	for r := range Script(testConfig(), []*freshness.Graph{testGraph(t, 70, 0)}, script, patience) {
 		if got = append(got, r.Reason); r.Estimate != nil {
 			got[len(got)-1] = fmt.Sprint(*r.Estimate, "±", *r.StdDev)
 		}
@@ -177,7 +177,7 @@ func TestScript(t *testing.T) {
 
 func TestScriptsAsPeopleWriteThem(t *testing.T) {
 	script := "\\set ON_ERROR_STOP on\n\\echo it's\n" + acquaintances + " \\gx\nselct * FROM triples; SELECT * FROM triples\u00a0t; SELECT '\\x'"
-	records := slices.Collect(Script(testConfig(), []*fresh.Graph{testGraph(t, 70, 0)}, script, 0))
+	records := slices.Collect(Script(testConfig(), []*freshness.Graph{testGraph(t, 70, 0)}, script, 0))
 	if len(records) != 4 || records[0].Estimate == nil || *records[0].Estimate != 140 || records[3].SQL != `SELECT '\x'` {
 		t.Fatalf("got %+v", records)
 	}

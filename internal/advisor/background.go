@@ -13,7 +13,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/postgres/sample"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/explain"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -95,7 +95,7 @@ type background struct {
 	stdDevTime             *rate.Limiter
 	traffic                *traffic
 	samples                atomic.Pointer[rate.Limiter]
-	explainer              sample.Explainer
+	explainer              explain.Explainer
 	warnings               rate.Sometimes
 
 	held      chan heldRecord

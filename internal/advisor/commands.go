@@ -38,7 +38,7 @@ func (s *session) anticipate(r *request, st *statement) {
 			s.conn.Notice(complaint)
 		}
 	}
-	s.settings.apply(&st.Statement, false, r.world.isMapped)
+	s.settings.apply(&st.Statement, false, r.generation.isMapped)
 }
 
 // follow takes in the outcome of a command. x is nil unless it reads a mapped table.
@@ -49,7 +49,7 @@ func (s *session) follow(r *request, st *statement, x *execution, o proxy.Outcom
 	if o.Status != proxy.Completed {
 		return
 	}
-	s.settings.apply(&st.Statement, true, r.world.isMapped)
+	s.settings.apply(&st.Statement, true, r.generation.isMapped)
 	switch {
 	case st.Command == sqltocq.Prepare:
 		s.prepared.set(r, st)
@@ -96,9 +96,9 @@ func (p *preparedStatements) retract(names []string) {
 	}
 }
 
-func (p *preparedStatements) find(name string, w *world, in *scope) *statement {
+func (p *preparedStatements) find(name string, gen *generation, in *scope) *statement {
 	if t, ok := p.texts[name]; ok {
-		return &w.translate(t, in)[0]
+		return &gen.translate(t, in)[0]
 	}
 	return nil
 }

@@ -12,13 +12,13 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // estimate is what is known of a statement with given values. Sessions share it.
 type estimate struct {
-	graph *fresh.Graph
+	graph *freshness.Graph
 	bound sqltocq.Bound
 	// values are the parameters as records show them.
 	values []*string
@@ -49,16 +49,16 @@ const maxAttempts = 3
 
 // estimate returns the cached estimate, or else decodes the values and makes one.
 // The statement must have a template, and its graph an estimator.
-func (w *world) estimate(s *statement, values string, deadline time.Time, decode func() ([]sqltocq.Param, string)) *estimate {
+func (gen *generation) estimate(s *statement, values string, deadline time.Time, decode func() ([]sqltocq.Param, string)) *estimate {
 	key := estimateKey{s.id, values}
-	cached, ok := w.estimates.GetIfPresent(key)
+	cached, ok := gen.estimates.GetIfPresent(key)
 	if ok && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
 	started := time.Now()
 	decoded, caveat := decode()
-	e := &estimate{graph: w.graphs[s.Graph], bound: s.Template.Bind(decoded)}
-	if !w.config.Log.Redact {
+	e := &estimate{graph: gen.graphs[s.Graph], bound: s.Template.Bind(decoded)}
+	if !gen.config.Log.Redact {
 		e.values = params.Show(decoded)
 	}
 	// The estimator starts to settle for less well before the deadline.
@@ -67,7 +67,7 @@ func (w *world) estimate(s *statement, values string, deadline time.Time, decode
 			e.hurried += cached.hurried
 		}
 	}
-	w.estimates.Set(key, e)
+	gen.estimates.Set(key, e)
 	return e
 }
 

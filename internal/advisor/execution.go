@@ -35,14 +35,14 @@ type execution struct {
 func (s *session) begin(r *request, sent *statement) *execution {
 	query := sent
 	if sent.Command == sqltocq.Execute {
-		query = s.prepared.find(sent.Name, r.world, &s.settings.current)
+		query = s.prepared.find(sent.Name, r.generation, &s.settings.current)
 	}
 	if query == nil || !query.ReadsGraph() || sent.Command == sqltocq.Prepare {
 		return nil
 	}
 	s.advisor.traffic.busyFor(afterStart)
 	now := time.Now()
-	x := &execution{request: r, statement: sent, deadline: now.Add(r.world.config.Estimate.Budget.Duration), record: &record.Record{
+	x := &execution{request: r, statement: sent, deadline: now.Add(r.generation.config.Estimate.Budget.Duration), record: &record.Record{
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
 		Explain: sent.Explain, Action: record.Skipped, Reason: query.Reason,
 	}}
@@ -52,16 +52,16 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	switch {
 	case query.Template == nil:
 		return x
-	case r.world.graphs[query.Graph].Estimator == nil:
+	case r.generation.graphs[query.Graph].Estimator == nil:
 		x.record.Reason = "the graph has no summary yet"
 		return x
 	case sent.Command == sqltocq.Execute:
-		x.estimate = r.world.estimate(query, string(appendValues(nil, sent.arguments())), x.deadline, func() ([]sqltocq.Param, string) {
+		x.estimate = r.generation.estimate(query, string(appendValues(nil, sent.arguments())), x.deadline, func() ([]sqltocq.Param, string) {
 			return sent.arguments(), ""
 		})
 	default:
 		encoding := s.encoding()
-		x.estimate = r.world.estimate(query, r.valuesKey(encoding), x.deadline, func() ([]sqltocq.Param, string) {
+		x.estimate = r.generation.estimate(query, r.valuesKey(encoding), x.deadline, func() ([]sqltocq.Param, string) {
 			return r.decode(encoding, query.Template.Params())
 		})
 	}
@@ -83,7 +83,7 @@ func (x *execution) charge(since time.Time) time.Time {
 
 // act does what the session's mode asks for.
 func (s *session) act(x *execution, advice *proxy.Advice) {
-	mode := cmp.Or(s.settings.current.mode, x.world.config.Mode)
+	mode := cmp.Or(s.settings.current.mode, x.generation.config.Mode)
 	reveals := s.maySee(x)
 	switch {
 	case x.estimate == nil, mode == config.Observe:
@@ -105,10 +105,10 @@ func (s *session) maySee(x *execution) bool {
 	if x.estimate == nil || s.user == "" { // offline, the user has the summary anyway
 		return true
 	}
-	if limits := &x.world.config.Estimate; limits.RevealTo != nil {
+	if limits := &x.generation.config.Estimate; limits.RevealTo != nil {
 		return limits.Reveals(s.user)
 	}
-	return s.user == x.world.upstreamRole || x.estimate.graph.ReadableBy(s.user)
+	return s.user == x.generation.upstreamRole || x.estimate.graph.ReadableBy(s.user)
 }
 
 func (x *execution) comment(advice *proxy.Advice) {
@@ -178,5 +178,5 @@ func (x *execution) observe(o proxy.Outcome) {
 func (s *session) finish(x *execution) {
 	s.advisor.traffic.busyFor(afterEnd)
 	s.judge(x)
-	s.advisor.background.finish(x.record, x.estimate, x.world.config)
+	s.advisor.background.finish(x.record, x.estimate, x.generation.config)
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -20,14 +20,14 @@ import (
 // Script yields one record for each statement of a script, as if one session
 // ran them all with success. It needs no database. Unless stdDevBudget is 0,
 // the records have σ, and each statement may take that long.
-func Script(c *config.Config, graphs []*fresh.Graph, script string, stdDevBudget time.Duration) iter.Seq[*record.Record] {
+func Script(c *config.Config, graphs []*freshness.Graph, script string, stdDevBudget time.Duration) iter.Seq[*record.Record] {
 	return func(yield func(*record.Record) bool) {
 		c := new(*c)
 		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
 		c.Log.Redact = false     // the reader wrote the script
 		c.Steering.Guard = false // nothing runs
 		a := &Advisor{logger: slog.New(slog.DiscardHandler)}
-		a.world.Store(newWorld(c, graphs))
+		a.generation.Store(newGeneration(c, graphs))
 		s := a.open(offline{})
 		pgparse.Warm()
 		script := pgparse.WithoutMetaCommands(script)

@@ -9,14 +9,14 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
 
 // testGraph summarises public.triples, in which person i knows the next i%5
 // people, and works for firm i%7. The schema other has a table of the same name.
-func testGraph(t testing.TB, people, target int) *fresh.Graph {
+func testGraph(t testing.TB, people, target int) *freshness.Graph {
 	rows := build.NewGraph()
 	add := func(s, p, o string) { rows.Add(0, []byte(s), []byte(p), []byte(o), nil) }
 	for i := range people {
@@ -39,7 +39,7 @@ func testGraph(t testing.TB, people, target int) *fresh.Graph {
 	if err != nil {
 		t.Fatal(err)
 	}
-	g, err := fresh.FromSummary(config.Graph{Name: "g"}, summary)
+	g, err := freshness.FromSummary(config.Graph{Name: "g"}, summary)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -88,8 +88,8 @@ func (r *recorder) write(rec *record.Record) {
 	r.records = append(r.records, rec)
 }
 
-func newAdvisor(c *config.Config, g *fresh.Graph, write func(*record.Record)) *Advisor {
+func newAdvisor(c *config.Config, g *freshness.Graph, write func(*record.Record)) *Advisor {
 	a := New(c, write, slog.New(slog.DiscardHandler))
-	a.Use(c, []*fresh.Graph{g})
+	a.Use(c, []*freshness.Graph{g})
 	return a
 }

@@ -44,7 +44,7 @@ func (s *session) encoding() charset.Charset {
 // Wants is all that most statements cost. It neither parses nor allocates,
 // unless the text has to be converted.
 func (s *session) Wants(sql []byte) bool {
-	translator := s.advisor.world.Load().translator
+	translator := s.advisor.generation.Load().translator
 	if translator.Mentions(sql) || sqltocq.AffectsSession(sql) {
 		return true
 	}
@@ -62,7 +62,7 @@ func (s *session) Query(sql string) proxy.Advice {
 func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	text := s.read(sql)
 	// Whether a name means a mapped table is decided at each Bind, as the server does.
-	if w := s.advisor.world.Load(); !w.translator.Mentions([]byte(text.sql)) && !slices.ContainsFunc(w.translate(text, &s.settings.current), changesSession) {
+	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) && !slices.ContainsFunc(gen.translate(text, &s.settings.current), changesSession) {
 		return nil
 	}
 	return func(b proxy.Binding) proxy.Advice {
@@ -111,7 +111,7 @@ type request struct {
 	extended, canComment, canSteer bool
 
 	// advise fills in the rest.
-	world      *world
+	generation *generation
 	statements []statement
 	// executions runs parallel to statements, with nil for those that read no graph.
 	executions []*execution
@@ -121,9 +121,9 @@ type request struct {
 
 func (s *session) advise(r *request) proxy.Advice {
 	started := time.Now()
-	r.world = s.advisor.world.Load()
+	r.generation = s.advisor.generation.Load()
 	s.learnSearchPath(r)
-	r.statements = r.world.translate(r.text, &s.settings.current)
+	r.statements = r.generation.translate(r.text, &s.settings.current)
 	r.executions = make([]*execution, len(r.statements))
 	var advice proxy.Advice
 	matters := false
@@ -168,7 +168,7 @@ func (s *session) learnSearchPath(r *request) {
 		s.reportedPath, s.pathProbed = reported, true
 		s.settings.learnPath(sqltocq.ParseSearchPath(reported), true)
 	}
-	if s.pathProbed || !r.world.pathMatters || s.settings.current.SearchPath != nil || !r.world.translator.Mentions([]byte(r.sql)) {
+	if s.pathProbed || !r.generation.pathMatters || s.settings.current.SearchPath != nil || !r.generation.translator.Mentions([]byte(r.sql)) {
 		return
 	}
 	if path, ok := s.conn.Probe("SHOW search_path"); ok {

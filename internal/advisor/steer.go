@@ -19,7 +19,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// steerer is what sessions share about steering. It outlasts worlds.
+// steerer is what sessions share about steering. It outlasts generations.
 type steerer struct {
 	guard *steer.Guard
 	// hintsSeen is whether the last session to ask found pg_hint_plan.
@@ -62,7 +62,7 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 		return true
 	}
 	x.record.Action, x.record.RewrittenSQL, x.record.Settings = record.Rewritten, plan.text.SQL, plan.settings
-	if x.world.config.Log.Redact {
+	if x.generation.config.Log.Redact {
 		x.record.RewrittenSQL = pgparse.Redact(plan.text.SQL)
 	}
 	return true
@@ -97,7 +97,7 @@ var errEncoding = errors.New("it is neither ASCII nor UTF-8, so error positions 
 
 // unsteerable applies the rules that need no plan.
 func (x *execution) unsteerable() error {
-	c, e := x.world.config, x.estimate
+	c, e := x.generation.config, x.estimate
 	switch {
 	case slices.Contains(c.Steering.Exclude, x.record.Fingerprint):
 		return errors.New("its fingerprint is in steering.exclude")
@@ -129,7 +129,7 @@ func (x *execution) plan(mode config.Mode, reveals bool) *steered {
 	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
-	c, e := x.world.config, x.estimate
+	c, e := x.generation.config, x.estimate
 	deadline := time.Now().Add(c.Estimate.Budget.Duration)
 	out := &steered{}
 	plan, err := steer.Plan(steer.Request{
@@ -167,7 +167,7 @@ func (s *session) admit(x *execution, plan *steered) error {
 	switch {
 	case !countsRunes && utf8.RuneCountInString(plan.text.SQL) < len(plan.text.SQL):
 		return errEncoding
-	case !x.world.config.Steering.Guard:
+	case !x.generation.config.Steering.Guard:
 		return nil
 	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(plan.shape):
 		return nil

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // assignment gives each resource a bucket. The numbers may have gaps.
@@ -95,9 +95,9 @@ func (a assignment) members(buckets int) [][]uint32 {
 
 // assemble counts the summary for an assignment. It splits buckets that mix
 // kinds and closes the gaps, so it also returns the final assignment.
-func (d *data) assemble(proposed assignment) (*synopsis.Synopsis, assignment) {
+func (d *data) assemble(proposed assignment) (*summary.Content, assignment) {
 	a, buckets := group(len(proposed), func(r uint32) uint64 { return uint64(proposed[r])<<8 | uint64(d.resources[r].kind) })
-	s := &synopsis.Synopsis{Buckets: make([]synopsis.Bucket, buckets), Resources: d.resourceTable(a, buckets)}
+	s := &summary.Content{Buckets: make([]summary.Bucket, buckets), Resources: d.resourceTable(a, buckets)}
 	for r, b := range a {
 		s.Buckets[b].Size++
 		s.Buckets[b].Kind = d.resources[r].kind
@@ -111,28 +111,28 @@ func (d *data) assemble(proposed assignment) (*synopsis.Synopsis, assignment) {
 		for _, r := range members {
 			for _, out := range d.at(r) {
 				if slot := out.slot(); slot.End() == 0 {
-					weights.cell(arcOf(synopsis.SlotOf(labelOf[slot.Label()], 0), a[out.to()])).triples++
+					weights.cell(arcOf(summary.SlotOf(labelOf[slot.Label()], 0), a[out.to()])).triples++
 				}
 			}
 		}
 		for _, c := range weights.cells {
 			l := &s.Labels[c.key.slot().Label()]
-			l.Edges = append(l.Edges, synopsis.Edge{S: uint32(b), O: c.key.to(), Weight: c.triples, Rows: c.triples})
+			l.Edges = append(l.Edges, summary.Edge{S: uint32(b), O: c.key.to(), Weight: c.triples, Rows: c.triples})
 		}
 	}
 	for _, l := range s.Labels {
-		slices.SortFunc(l.Edges, synopsis.CompareEdges)
+		slices.SortFunc(l.Edges, summary.CompareEdges)
 	}
 	for r, extra := range d.duplicates {
 		edges := s.Labels[labelOf[r.label]].Edges
-		i, _ := slices.BinarySearchFunc(edges, synopsis.Edge{S: a[r.s], O: a[r.o]}, synopsis.CompareEdges)
+		i, _ := slices.BinarySearchFunc(edges, summary.Edge{S: a[r.s], O: a[r.o]}, summary.CompareEdges)
 		edges[i].Rows += uint64(extra)
 	}
 	return s, a
 }
 
 // summaryLabels maps the labels to buckets. Labels merge where the user's buckets merge predicates.
-func (d *data) summaryLabels(a assignment) (labels []synopsis.Label, labelOf []int) {
+func (d *data) summaryLabels(a assignment) (labels []summary.Label, labelOf []int) {
 	keyOf := func(l label) labelKey { return labelKey{l.relation, a[l.p], a[l.g]} }
 	keys := make([]labelKey, len(d.labels))
 	for i, l := range d.labels {
@@ -140,29 +140,29 @@ func (d *data) summaryLabels(a assignment) (labels []synopsis.Label, labelOf []i
 	}
 	slices.SortFunc(keys, compareLabels)
 	keys = slices.Compact(keys)
-	labels, labelOf = make([]synopsis.Label, len(keys)), make([]int, len(d.labels))
+	labels, labelOf = make([]summary.Label, len(keys)), make([]int, len(d.labels))
 	for i, l := range d.labels {
 		j, _ := slices.BinarySearchFunc(keys, keyOf(l), compareLabels)
-		labelOf[i], labels[j] = j, synopsis.Label{Relation: l.relation, P: a[l.p], G: a[l.g], Name: l.name}
+		labelOf[i], labels[j] = j, summary.Label{Relation: l.relation, P: a[l.p], G: a[l.g], Name: l.name}
 	}
 	return labels, labelOf
 }
 
-func (d *data) resourceTable(a assignment, buckets int) synopsis.Resources {
-	t := synopsis.Resources{
-		Buckets: synopsis.NewPacked(len(a), uint64(buckets)),
-		Named:   synopsis.NewPacked(len(d.names), uint64(len(a))),
+func (d *data) resourceTable(a assignment, buckets int) summary.Resources {
+	t := summary.Resources{
+		Buckets: summary.NewPacked(len(a), uint64(buckets)),
+		Named:   summary.NewPacked(len(d.names), uint64(len(a))),
 	}
 	hashes := make([]uint64, max(len(d.resources), len(d.names)))
 	for i, r := range d.resources {
 		hashes[i] = r.hash
 		t.Buckets.Set(i, uint64(a[i]))
 	}
-	t.Index = synopsis.NewHashIndex(hashes[:len(d.resources)])
+	t.Index = summary.NewHashIndex(hashes[:len(d.resources)])
 	for i, n := range d.names {
 		hashes[i] = n.hash
 		t.Named.Set(i, uint64(n.resource))
 	}
-	t.Names = synopsis.NewHashIndex(hashes[:len(d.names)])
+	t.Names = summary.NewHashIndex(hashes[:len(d.names)])
 	return t
 }

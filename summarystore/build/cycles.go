@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Cycles are counted by random walks. A walk starts on a random triple of a
@@ -46,9 +46,9 @@ type finding struct {
 }
 
 // path is a sequence of slots, each plus one, padded with zeros.
-type path [synopsis.MaxCycle]synopsis.Slot
+type path [summary.MaxCycle]summary.Slot
 
-func (d *data) cycles() []synopsis.Cycle {
+func (d *data) cycles() []summary.Cycle {
 	walks := min(max(d.triples()/triplesPerWalk, fewestWalks), mostWalks) / batches
 	w := d.newWalker(walks * batches)
 	if len(w.labels) == 0 {
@@ -58,7 +58,7 @@ func (d *data) cycles() []synopsis.Cycle {
 	inParallel(batches, func(_, batch, _ int) {
 		found[batch] = map[path]finding{}
 		random := rand.New(rand.NewPCG(uint64(batch), 0))
-		var stops [synopsis.MaxCycle]stop
+		var stops [summary.MaxCycle]stop
 		for range walks {
 			w.walk(stops[:], random, found[batch])
 		}
@@ -98,7 +98,7 @@ type stop struct {
 	// runs has its arcs by slot, without types: going through a class says little.
 	runs [][]arc
 	// onward is the slot by which the walk leaves.
-	onward synopsis.Slot
+	onward summary.Slot
 }
 
 func (w *walker) arrive(s *stop, resource uint32) {
@@ -112,7 +112,7 @@ func (w *walker) arrive(s *stop, resource uint32) {
 }
 
 // chance is the probability that a walk leaves by one given triple of a slot.
-func (s *stop) chance(slot synopsis.Slot) float64 {
+func (s *stop) chance(slot summary.Slot) float64 {
 	i := slices.IndexFunc(s.runs, func(run []arc) bool { return run[0].slot() == slot })
 	return 1 / float64(len(s.runs)*len(s.runs[i]))
 }
@@ -122,7 +122,7 @@ func (w *walker) walk(stops []stop, random *rand.Rand, found map[path]finding) {
 	first, end := starts[random.IntN(len(starts))], random.IntN(2)
 	ends := [2]uint32{first.s, first.o}
 	w.arrive(&stops[0], ends[end])
-	step := arcOf(synopsis.SlotOf(int(first.label), end), ends[1-end])
+	step := arcOf(summary.SlotOf(int(first.label), end), ends[1-end])
 	for n := 1; n < len(stops); n++ {
 		stops[n-1].onward = step.slot()
 		here := &stops[n]
@@ -158,7 +158,7 @@ func joins(fromA, fromB []arc, a, b uint32) bool {
 func (w *walker) record(ring []stop, found map[path]finding) {
 	n := len(ring)
 	var key path
-	var forward, backward [synopsis.MaxCycle]float64
+	var forward, backward [summary.MaxCycle]float64
 	allForward, allBackward := 1.0, 1.0
 	for i := range ring {
 		key[i] = ring[i].onward + 1
@@ -178,7 +178,7 @@ func (w *walker) record(ring []stop, found map[path]finding) {
 }
 
 // tabulate adds up the readings of each cycle, and keeps the cycles found most often.
-func tabulate(found []map[path]finding, walks int) []synopsis.Cycle {
+func tabulate(found []map[path]finding, walks int) []summary.Cycle {
 	// The parts are sorted before they are summed, so that a map's order cannot change the rounding.
 	type total struct {
 		key   uint64
@@ -188,13 +188,13 @@ func tabulate(found []map[path]finding, walks int) []synopsis.Cycle {
 	totals := map[uint64]*total{}
 	for _, batch := range found {
 		for key, f := range batch {
-			var slots []synopsis.Slot
+			var slots []summary.Slot
 			for _, slot := range key {
 				if slot != 0 {
 					slots = append(slots, slot-1)
 				}
 			}
-			_, id, symmetries := synopsis.CanonicalCycle(slots)
+			_, id, symmetries := summary.CanonicalCycle(slots)
 			if totals[id] == nil {
 				totals[id] = &total{key: id}
 			}
@@ -210,7 +210,7 @@ func tabulate(found []map[path]finding, walks int) []synopsis.Cycle {
 		}
 	}
 	slices.SortFunc(kept, func(a, b *total) int { return cmp.Or(b.finds-a.finds, cmp.Compare(a.key, b.key)) })
-	cycles := make([]synopsis.Cycle, min(len(kept), mostCycles))
+	cycles := make([]summary.Cycle, min(len(kept), mostCycles))
 	for i := range cycles {
 		slices.SortFunc(kept[i].parts, func(a, b finding) int {
 			return cmp.Or(cmp.Compare(a.count, b.count), cmp.Compare(a.squares, b.squares))
@@ -219,8 +219,8 @@ func tabulate(found []map[path]finding, walks int) []synopsis.Cycle {
 		for _, part := range kept[i].parts {
 			sum, squares = sum+part.count, squares+part.squares
 		}
-		cycles[i] = synopsis.Cycle{Key: kept[i].key, Count: float32(sum / float64(walks)), Error: float32(math.Sqrt(squares) / sum)}
+		cycles[i] = summary.Cycle{Key: kept[i].key, Count: float32(sum / float64(walks)), Error: float32(math.Sqrt(squares) / sum)}
 	}
-	slices.SortFunc(cycles, func(a, b synopsis.Cycle) int { return cmp.Compare(a.Key, b.Key) })
+	slices.SortFunc(cycles, func(a, b summary.Cycle) int { return cmp.Compare(a.Key, b.Key) })
 	return cycles
 }

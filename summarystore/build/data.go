@@ -6,7 +6,7 @@ import (
 	"sort"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // data is the graph in the form that the methods read. Resources are numbered
@@ -28,10 +28,10 @@ type data struct {
 // arc is a triple seen from one end: its slot, then the resource at the other end.
 type arc uint64
 
-func arcOf(slot synopsis.Slot, to uint32) arc { return arc(slot)<<32 | arc(to) }
+func arcOf(slot summary.Slot, to uint32) arc { return arc(slot)<<32 | arc(to) }
 
-func (a arc) slot() synopsis.Slot { return synopsis.Slot(a >> 32) }
-func (a arc) to() uint32          { return uint32(a) }
+func (a arc) slot() summary.Slot { return summary.Slot(a >> 32) }
+func (a arc) to() uint32         { return uint32(a) }
 
 func (d *data) at(r uint32) []arc { return d.arcs[d.start[r]:d.start[r+1]] }
 func (d *data) triples() int      { return len(d.arcs) / 2 }
@@ -158,9 +158,9 @@ func (d *data) index(rows [][]row) {
 	next := slices.Clone(d.start)
 	for i, chunk := range rows {
 		for _, r := range chunk {
-			d.arcs[next[r.s]] = arcOf(synopsis.SlotOf(int(r.label), 0), r.o)
+			d.arcs[next[r.s]] = arcOf(summary.SlotOf(int(r.label), 0), r.o)
 			next[r.s]++
-			d.arcs[next[r.o]] = arcOf(synopsis.SlotOf(int(r.label), 1), r.s)
+			d.arcs[next[r.o]] = arcOf(summary.SlotOf(int(r.label), 1), r.s)
 			next[r.o]++
 		}
 		rows[i] = nil

@@ -8,7 +8,7 @@ import (
 	"bytes"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Graph collects rows. It keeps a hash of each term rather than its text.
@@ -77,7 +77,7 @@ func (g *Graph) Add(relation cq.Relation, s, p, o, graph []byte) {
 // AddTerm records one row of a dictionary. Call it after the last [Graph.Add]:
 // it ignores ids that no row uses. A nil term is SQL's NULL.
 func (g *Graph) AddTerm(dictionary int, id, term []byte) {
-	i, ok := g.ids.find(synopsis.Hash(id))
+	i, ok := g.ids.find(summary.Hash(id))
 	if !ok {
 		return
 	}
@@ -98,7 +98,7 @@ func (g *Graph) AddTerm(dictionary int, id, term []byte) {
 }
 
 func (g *Graph) intern(term []byte) uint32 {
-	hash := synopsis.Hash(term)
+	hash := summary.Hash(term)
 	id, added := g.ids.add(hash, uint32(len(g.resources)))
 	if added {
 		g.resources = append(g.resources, resource{hash: hash, datatype: datatypeOf(term), kind: kindOf(term)})
@@ -106,7 +106,7 @@ func (g *Graph) intern(term []byte) uint32 {
 	return id
 }
 
-func hashOf(r cq.Resource) uint64 { return synopsis.Hash([]byte(r)) }
+func hashOf(r cq.Resource) uint64 { return summary.Hash([]byte(r)) }
 
 var literalPrefix = []byte(cq.Literal(""))
 
@@ -129,5 +129,5 @@ func datatypeOf(term []byte) uint32 {
 	if !bytes.HasPrefix(suffix, []byte("^^")) {
 		suffix = suffix[:min(len(suffix), 1)]
 	}
-	return uint32(synopsis.Hash(suffix)) | 1
+	return uint32(summary.Hash(suffix)) | 1
 }

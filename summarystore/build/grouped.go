@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
@@ -29,7 +29,7 @@ func FromSource(ctx context.Context, source typed.Source, target int) (*summarys
 	for r, b := range typeOf {
 		final[b] = a[r]
 	}
-	labels := map[labelKey]*synopsis.Label{}
+	labels := map[labelKey]*summary.Label{}
 	for i := range s.Labels {
 		l := &s.Labels[i]
 		labels[labelKey{l.Relation, l.P, l.G}], l.Edges = l, nil
@@ -37,10 +37,10 @@ func FromSource(ctx context.Context, source typed.Source, target int) (*summarys
 	for _, t := range triples {
 		p := source.Predicates()[t.Predicate]
 		l := labels[labelKey{p.Relation, a[d.find(p.P)[0]], a[d.find(p.G)[0]]}]
-		l.Edges = append(l.Edges, synopsis.Edge{S: final[t.S], O: final[t.O], Weight: t.Weight, Rows: t.Rows})
+		l.Edges = append(l.Edges, summary.Edge{S: final[t.S], O: final[t.O], Weight: t.Weight, Rows: t.Rows})
 	}
 	for _, l := range s.Labels {
-		slices.SortFunc(l.Edges, synopsis.CompareEdges)
+		slices.SortFunc(l.Edges, summary.CompareEdges)
 	}
 	s.Method = string(Typed)
 	if s.Schema, err = source.Schema(); err != nil {

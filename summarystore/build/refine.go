@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Refinement starts with everything in one bucket and keeps making the split
@@ -211,7 +211,7 @@ func (r *refiner) isAbove(resource uint32, s split) bool {
 
 // degrees sums up the degrees d that a bucket's members have in one slot.
 type degrees struct {
-	slot synopsis.Slot
+	slot summary.Slot
 	// holders counts those with d > 0; entropy is Σ d·ln d.
 	holders, sum, squares, entropy float64
 }

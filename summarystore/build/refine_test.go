@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -85,7 +85,7 @@ func TestFileDependsOnNeitherRowOrderNorCores(t *testing.T) {
 
 func TestEveryResourceIsFoundWithItsDegrees(t *testing.T) {
 	rows := skewedRows(2, 20000)
-	s := refined(t, rows, 500).Synopsis()
+	s := refined(t, rows, 500).Content()
 	slices.SortFunc(rows, func(a, b [3]string) int { return slices.Compare(a[:], b[:]) })
 	degrees := map[[2]string]uint64{}
 	for _, r := range slices.Compact(rows) {
@@ -97,9 +97,9 @@ func TestEveryResourceIsFoundWithItsDegrees(t *testing.T) {
 		if len(found) != 1 || len(s.Lookup(nil, cq.Resource("not "+key[0]))) != 0 {
 			t.Fatalf("%q: found %v", key[0], found)
 		}
-		label := slices.IndexFunc(s.Labels, func(l synopsis.Label) bool { return l.Name == key[1] })
+		label := slices.IndexFunc(s.Labels, func(l summary.Label) bool { return l.Name == key[1] })
 		var got uint64
-		for _, n := range s.Sketch(nil, found[0].ID, incidence[found[0].Bucket], synopsis.SlotOf(label, 0)) {
+		for _, n := range s.Sketch(nil, found[0].ID, incidence[found[0].Bucket], summary.SlotOf(label, 0)) {
 			got += n.Count
 		}
 		if got != want && s.Buckets[found[0].Bucket].Size > 1 {
@@ -110,8 +110,8 @@ func TestEveryResourceIsFoundWithItsDegrees(t *testing.T) {
 
 func TestCycleCountsAreUnbiased(t *testing.T) {
 	d := collect(skewedRows(3, 2000)).freeze(Options{})
-	var closed func(start, at uint32, slots []synopsis.Slot) float64
-	closed = func(start, at uint32, slots []synopsis.Slot) (n float64) {
+	var closed func(start, at uint32, slots []summary.Slot) float64
+	closed = func(start, at uint32, slots []summary.Slot) (n float64) {
 		for _, a := range d.at(at) {
 			switch {
 			case a.slot() != slots[0]:
@@ -124,13 +124,13 @@ func TestCycleCountsAreUnbiased(t *testing.T) {
 		return n
 	}
 	cycles := d.cycles()
-	for _, slots := range [][]synopsis.Slot{{0, 1}, {0, 1, 0, 1}, {0, 1, 2, 3}, {0, 3, 2, 1}} {
+	for _, slots := range [][]summary.Slot{{0, 1}, {0, 1, 0, 1}, {0, 1, 2, 3}, {0, 3, 2, 1}} {
 		want := 0.0
 		for r := range uint32(len(d.resources)) {
 			want += closed(r, r, slots)
 		}
-		_, key, _ := synopsis.CanonicalCycle(slots)
-		i := slices.IndexFunc(cycles, func(c synopsis.Cycle) bool { return c.Key == key })
+		_, key, _ := summary.CanonicalCycle(slots)
+		i := slices.IndexFunc(cycles, func(c summary.Cycle) bool { return c.Key == key })
 		if i < 0 {
 			t.Fatalf("%v: not found; there are %v", slots, want)
 		}

@@ -5,16 +5,16 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
 // sketcher writes the records that say how each resource differs from its bucket.
 type sketcher struct {
 	*data
-	summary   *synopsis.Synopsis
+	summary   *summary.Content
 	bucketOf  assignment
-	incidence [][]synopsis.Incident
+	incidence [][]summary.Incident
 }
 
 // The sketches get what the rest of the file leaves of this allowance.
@@ -24,10 +24,10 @@ const (
 )
 
 // addSketches gives a summary its sketches. Its labels must be the data's.
-func (d *data) addSketches(s *synopsis.Synopsis, a assignment) error {
+func (d *data) addSketches(s *summary.Content, a assignment) error {
 	k := sketcher{d, s, a, s.Incidence()}
 	squares, prices := k.survey()
-	excess := func(details []synopsis.Detail) (int, error) {
+	excess := func(details []summary.Detail) (int, error) {
 		s.Sketches = k.write(details)
 		s.Sketches.Squares = squares
 		summary, err := summarystore.New(s)
@@ -36,7 +36,7 @@ func (d *data) addSketches(s *synopsis.Synopsis, a assignment) error {
 		}
 		return int(summary.Info().Bytes) - baseBytes - bytesPerResource*len(d.resources), nil
 	}
-	over, err := excess(make([]synopsis.Detail, len(prices)))
+	over, err := excess(make([]summary.Detail, len(prices)))
 	// The prices are guesses. A sample corrects them, and even then a try may not fit.
 	room := -over * 9 / 10
 	for room > 0 && k.extrapolate(afford(prices, room)) > -over*98/100 {
@@ -51,7 +51,7 @@ func (d *data) addSketches(s *synopsis.Synopsis, a assignment) error {
 }
 
 // price is the bytes that a slot takes at each level of detail.
-type price [synopsis.Neighbours + 1]int
+type price [summary.Neighbours + 1]int
 
 // survey returns the second moments of the degrees, and each slot's price.
 func (k sketcher) survey() (squares [][]uint64, prices []price) {
@@ -69,8 +69,8 @@ func (k sketcher) survey() (squares [][]uint64, prices []price) {
 				slot, degree := run[0].slot(), len(run)
 				sums[slot] += uint64(degree) * uint64(degree)
 				if len(members) > 1 {
-					prices[slot][synopsis.Degrees] += min(degree, 2)
-					prices[slot][synopsis.Neighbours] += min(degree, 2*widths[slot])
+					prices[slot][summary.Degrees] += min(degree, 2)
+					prices[slot][summary.Neighbours] += min(degree, 2*widths[slot])
 				}
 			}
 		}
@@ -86,12 +86,12 @@ func (k sketcher) survey() (squares [][]uint64, prices []price) {
 
 // afford buys degrees first and then neighbours, each for the cheapest slots first:
 // a constant is as likely to come with a small predicate as with a large one.
-func afford(prices []price, room int) []synopsis.Detail {
-	details, slots := make([]synopsis.Detail, len(prices)), make([]int, len(prices))
+func afford(prices []price, room int) []summary.Detail {
+	details, slots := make([]summary.Detail, len(prices)), make([]int, len(prices))
 	for i := range slots {
 		slots[i] = i
 	}
-	for _, detail := range []synopsis.Detail{synopsis.Degrees, synopsis.Neighbours} {
+	for _, detail := range []summary.Detail{summary.Degrees, summary.Neighbours} {
 		extra := func(slot int) int { return prices[slot][detail] - prices[slot][details[slot]] }
 		slices.SortStableFunc(slots, func(a, b int) int { return cmp.Compare(extra(a), extra(b)) })
 		for _, slot := range slots {
@@ -105,7 +105,7 @@ func afford(prices []price, room int) []synopsis.Detail {
 }
 
 // extrapolate estimates the bytes of all records from the first few, which the order by hash makes a fair sample.
-func (k sketcher) extrapolate(details []synopsis.Detail) int {
+func (k sketcher) extrapolate(details []summary.Detail) int {
 	sample, bytes := min(len(k.resources), 1<<14), 0
 	var w recordWriter
 	for r := range uint32(sample) {
@@ -115,23 +115,23 @@ func (k sketcher) extrapolate(details []synopsis.Detail) int {
 	return int(float64(bytes) * float64(len(k.resources)) / float64(sample))
 }
 
-func (k sketcher) write(details []synopsis.Detail) *synopsis.Sketches {
+func (k sketcher) write(details []summary.Detail) *summary.Sketches {
 	n := len(k.resources)
-	blocks := make([][]byte, (n+synopsis.SketchBlock-1)/synopsis.SketchBlock)
+	blocks := make([][]byte, (n+summary.SketchBlock-1)/summary.SketchBlock)
 	inParallel(len(blocks), func(_, from, to int) {
 		var w recordWriter
 		var text []byte
 		for block := from; block < to; block++ {
 			text = text[:0]
-			for r := block * synopsis.SketchBlock; r < min(n, (block+1)*synopsis.SketchBlock); r++ {
+			for r := block * summary.SketchBlock; r < min(n, (block+1)*summary.SketchBlock); r++ {
 				w.write(k, uint32(r), details)
 				text = append(binary.AppendUvarint(text, uint64(len(w.record))), w.record...)
 			}
 			blocks[block] = slices.Clone(text)
 		}
 	})
-	sketches := &synopsis.Sketches{Detail: details, Records: slices.Concat(blocks...)}
-	sketches.Offsets = synopsis.NewPacked(len(blocks), uint64(len(sketches.Records)))
+	sketches := &summary.Sketches{Detail: details, Records: slices.Concat(blocks...)}
+	sketches.Offsets = summary.NewPacked(len(blocks), uint64(len(sketches.Records)))
 	offset := 0
 	for i, block := range blocks {
 		sketches.Offsets.Set(i, uint64(offset))
@@ -146,25 +146,25 @@ type recordWriter struct {
 	buckets []uint32
 }
 
-func (w *recordWriter) write(k sketcher, resource uint32, details []synopsis.Detail) {
+func (w *recordWriter) write(k sketcher, resource uint32, details []summary.Detail) {
 	w.record = w.record[:0]
 	bucket := k.bucketOf[resource]
 	if k.summary.Buckets[bucket].Size == 1 {
 		return
 	}
 	rest := k.incidence[bucket]
-	add := func(in synopsis.Incident, count int) {
-		gap := synopsis.Position(rest, in)
-		w.record, rest = synopsis.AppendEntry(w.record, gap, uint32(count)), rest[gap:]
+	add := func(in summary.Incident, count int) {
+		gap := summary.Position(rest, in)
+		w.record, rest = summary.AppendEntry(w.record, gap, uint32(count)), rest[gap:]
 	}
 	for arcs := k.at(resource); len(arcs) > 0; {
 		var run []arc
 		run, arcs = cutSlot(arcs)
 		switch slot := run[0].slot(); details[slot] {
-		case synopsis.NoDetail:
-		case synopsis.Degrees:
-			add(synopsis.Incident{Slot: slot}, len(run))
-		case synopsis.Neighbours:
+		case summary.NoDetail:
+		case summary.Degrees:
+			add(summary.Incident{Slot: slot}, len(run))
+		case summary.Neighbours:
 			w.buckets = w.buckets[:0]
 			for _, a := range run {
 				w.buckets = append(w.buckets, k.bucketOf[a.to()])
@@ -173,7 +173,7 @@ func (w *recordWriter) write(k sketcher, resource uint32, details []synopsis.Det
 			first := 0
 			for i, b := range w.buckets {
 				if i+1 == len(w.buckets) || w.buckets[i+1] != b {
-					add(synopsis.Incident{Slot: slot, Other: b}, i+1-first)
+					add(summary.Incident{Slot: slot, Other: b}, i+1-first)
 					first = i + 1
 				}
 			}

@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // typeWeight is how many ordinary predicates rdf:type counts as: most queries name a class or two.
@@ -17,7 +17,7 @@ const anyBucket = math.MaxUint32
 // threshold triples in it, or by whether it has one towards a given bucket.
 type split struct {
 	bucket    uint32
-	slot      synopsis.Slot
+	slot      summary.Slot
 	towards   uint32
 	threshold int
 	// value is the gain per summary triple added.

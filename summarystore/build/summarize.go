@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -62,7 +62,7 @@ func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary
 	o.Progress("indexing", 0, 1)
 	d := g.freeze(o)
 	corrected := o.Method == Refine && d.triples() > o.Target
-	var cycles []synopsis.Cycle
+	var cycles []summary.Cycle
 	var counting sync.WaitGroup
 	if corrected {
 		counting.Go(func() { cycles = d.cycles() })

@@ -5,8 +5,8 @@ import (
 	"context"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/internal/summary/partition"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
 	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 )
 
@@ -136,7 +136,7 @@ func (d *data) histograms() []typed.Histogram {
 			counts.cell(arcOf(run[0].slot(), uint32(len(run)))).triples++
 		}
 	}
-	frequencies := map[synopsis.Slot][]typed.Frequency{}
+	frequencies := map[summary.Slot][]typed.Frequency{}
 	for _, c := range counts.cells {
 		slot := c.key.slot()
 		frequencies[slot] = append(frequencies[slot], typed.Frequency{Degree: int64(c.key.to()), Resources: int64(c.triples)})

@@ -43,13 +43,13 @@ func wantBuckets(t *testing.T, s *summarystore.Summary, lists ...[]string) {
 	t.Helper()
 	owner := map[uint32]string{}
 	for _, list := range lists {
-		bucket := s.Synopsis().Lookup(nil, cq.Resource(list[0]))[0].Bucket
+		bucket := s.Content().Lookup(nil, cq.Resource(list[0]))[0].Bucket
 		if other, taken := owner[bucket]; taken {
 			t.Errorf("%s shares a bucket with %s", list[0], other)
 		}
 		owner[bucket] = list[0]
 		for _, r := range list[1:] {
-			if s.Synopsis().Lookup(nil, cq.Resource(r))[0].Bucket != bucket {
+			if s.Content().Lookup(nil, cq.Resource(r))[0].Bucket != bucket {
 				t.Errorf("%s is not in the bucket of %s", r, list[0])
 			}
 		}
@@ -131,7 +131,7 @@ func TestPaperMethodsMeetAnyTargetWhateverTheOrder(t *testing.T) {
 			if got := int(summary.Info().SummaryTriples); got > max(target, 9) || got < target/10 {
 				t.Errorf("%s: %d triples for a target of %d", method, got, target)
 			}
-			if !reflect.DeepEqual(summary.Synopsis(), reversed.summarize(t, o).Synopsis()) {
+			if !reflect.DeepEqual(summary.Content(), reversed.summarize(t, o).Content()) {
 				t.Errorf("%s, target %d: the order of the rows matters", method, target)
 			}
 		}

@@ -16,7 +16,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -35,7 +35,7 @@ func (c *checker) summary(ctx context.Context, conn *pgx.Conn, g config.Graph, m
 		c.add(Warning, subject+" does not exist yet; until it is built, statements get no estimate", rebuild)
 		return
 	}
-	loaded, err := fresh.Load(g)
+	loaded, err := freshness.Load(g)
 	if err = cmp.Or(err, statErr); err != nil {
 		c.add(Failure, "graph "+g.Name+": "+err.Error())
 		return

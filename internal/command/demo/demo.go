@@ -21,7 +21,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
@@ -37,7 +37,7 @@ type demo struct {
 	// direct and proxied are the URLs of the database.
 	direct, proxied string
 	cfg             *config.Config
-	graph           *fresh.Graph
+	graph           *freshness.Graph
 }
 
 // Run returns when ctx ends, or after the comparison if o.Once is set. It leaves no file or process behind.
@@ -129,7 +129,7 @@ func (d *demo) prepare(ctx context.Context, server *localpg.Server, configPath s
 		return err
 	}
 	d.say("Summarised them as %s triples, in %s.", humanize.Comma(summary.Info().SummaryTriples), humanize.Bytes(uint64(summary.Info().Bytes)))
-	d.graph, err = fresh.FromSummary(d.cfg.Graphs[0], summary)
+	d.graph, err = freshness.FromSummary(d.cfg.Graphs[0], summary)
 	return err
 }
 

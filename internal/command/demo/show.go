@@ -12,7 +12,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 )
 
 func (d *demo) show(ctx context.Context) error {
@@ -61,7 +61,7 @@ func (d *demo) compare(ctx context.Context, direct, proxied *pgx.Conn) error {
 		if err := direct.QueryRow(ctx, "EXPLAIN (FORMAT JSON) SELECT * "+j.from()).Scan(&plans); err != nil {
 			return fmt.Errorf("%s: %w", j.question, err)
 		}
-		for r := range advisor.Script(d.cfg, []*fresh.Graph{d.graph}, j.count(), 0) {
+		for r := range advisor.Script(d.cfg, []*freshness.Graph{d.graph}, j.count(), 0) {
 			if r.Estimate == nil {
 				return fmt.Errorf("%s: no estimate: %s", j.question, r.Reason)
 			}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/metrics"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 )
 
 // graphSet is the graphs of one config, each with its keeper.
@@ -19,7 +19,7 @@ type graphSet struct {
 	config *config.Config
 	// graphs are those of the config, with their databases named; keepers runs parallel.
 	graphs  []config.Graph
-	keepers []*fresh.Keeper
+	keepers []*freshness.Keeper
 
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -38,7 +38,7 @@ func openGraphs(c *config.Config, previous *graphSet) (*graphSet, error) {
 		keeper := previous.keeperOf(g)
 		if keeper == nil {
 			var err error
-			if keeper, err = fresh.Open(g); err != nil {
+			if keeper, err = freshness.Open(g); err != nil {
 				return nil, err
 			}
 		}
@@ -47,7 +47,7 @@ func openGraphs(c *config.Config, previous *graphSet) (*graphSet, error) {
 	return set, nil
 }
 
-func (s *graphSet) keeperOf(g config.Graph) *fresh.Keeper {
+func (s *graphSet) keeperOf(g config.Graph) *freshness.Keeper {
 	if s != nil {
 		for i, own := range s.graphs {
 			if own.Name == g.Name && own.Summary == g.Summary && own.Database == g.Database {
@@ -60,7 +60,7 @@ func (s *graphSet) keeperOf(g config.Graph) *fresh.Keeper {
 
 // start hands the graphs to use, now and whenever one is replaced. The set whose
 // keepers this one shares must have been stopped.
-func (s *graphSet) start(use func(*config.Config, []*fresh.Graph), counters *metrics.Metrics, logger *slog.Logger) {
+func (s *graphSet) start(use func(*config.Config, []*freshness.Graph), counters *metrics.Metrics, logger *slog.Logger) {
 	var publishing sync.Mutex // so that the latest graphs are the last to be handed over
 	publish := func() {
 		publishing.Lock()
@@ -75,7 +75,7 @@ func (s *graphSet) start(use func(*config.Config, []*fresh.Graph), counters *met
 		g := s.graphs[i]
 		keeper.Reconfigure(g)
 		s.running.Go(func() {
-			keeper.Run(ctx, fresh.Options{
+			keeper.Run(ctx, freshness.Options{
 				Upstream: s.config.Upstream, Freshness: s.config.Freshness, Logger: logger,
 				Swapped: publish, Built: func(err error) { counters.CountBuild(g.Name, err) },
 				Checked: sync.OnceFunc(func() { s.checked <- struct{}{} }),
@@ -103,8 +103,8 @@ func (s *graphSet) stop() {
 	s.running.Wait()
 }
 
-func (s *graphSet) current() []*fresh.Graph {
-	var graphs []*fresh.Graph
+func (s *graphSet) current() []*freshness.Graph {
+	var graphs []*freshness.Graph
 	for _, keeper := range s.keepers {
 		if g := keeper.Graph(); g != nil {
 			graphs = append(graphs, g)

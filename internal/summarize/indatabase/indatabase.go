@@ -16,7 +16,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/internal/summary/typed"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
@@ -88,7 +88,7 @@ func (s *Source) countDegrees(ctx context.Context) error {
 			s.relations, s.ps, s.gs = append(s.relations, key.relation), append(s.ps, key.p), append(s.gs, key.g)
 			frequencies = append(frequencies, nil, nil)
 		}
-		slot := synopsis.SlotOf(numbers[p], side)
+		slot := summary.SlotOf(numbers[p], side)
 		frequencies[slot] = append(frequencies[slot], f)
 		if t := &s.mapping.Tables[key.relation]; side == 0 {
 			t.Rows, t.LiteralOverlap = t.Rows+copies, t.LiteralOverlap || overlap
@@ -137,7 +137,7 @@ func (s *Source) Predicates() []typed.Predicate { return s.predicates }
 func (s *Source) bins() (bins []typed.Degree, starts []int64) {
 	for slot, h := range s.histograms {
 		for i, least := range h {
-			bins = append(bins, typed.Degree{Slot: synopsis.Slot(slot), Bin: uint32(i + 1)})
+			bins = append(bins, typed.Degree{Slot: summary.Slot(slot), Bin: uint32(i + 1)})
 			starts = append(starts, int64(slot)<<32|least)
 		}
 	}

@@ -43,7 +43,7 @@ func TestNeitherBatchesNorParallelPlansChangeTheSummary(t *testing.T) {
 	}
 	want := summarize(1<<20, "SET max_parallel_workers_per_gather = 0")
 	got := summarize(1, "SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0")
-	if n := want.Info().SummaryTriples; n < 2 || n > 10 || !reflect.DeepEqual(got.Synopsis(), want.Synopsis()) {
+	if n := want.Info().SummaryTriples; n < 2 || n > 10 || !reflect.DeepEqual(got.Content(), want.Content()) {
 		t.Errorf("got %+v, want %+v", got.Info(), want.Info())
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // The paper's settings for merging types.
@@ -33,7 +33,7 @@ type blend struct {
 }
 
 type meanBin struct {
-	slot synopsis.Slot
+	slot summary.Slot
 	bin  float32
 }
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // Role says whether a resource is part of the graph's vocabulary.
@@ -27,7 +27,7 @@ const (
 
 // Degree is the histogram bin of a resource's number of triples in a slot.
 type Degree struct {
-	Slot synopsis.Slot
+	Slot summary.Slot
 	Bin  uint32
 }
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/summary/synopsis"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 func TestHistogram(t *testing.T) {
@@ -39,7 +39,7 @@ func TestHistogram(t *testing.T) {
 func bins(list ...uint32) (degrees []Degree) {
 	for slot, bin := range list {
 		if bin > 0 {
-			degrees = append(degrees, Degree{synopsis.Slot(slot), bin})
+			degrees = append(degrees, Degree{summary.Slot(slot), bin})
 		}
 	}
 	return degrees

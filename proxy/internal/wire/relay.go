@@ -72,10 +72,10 @@ type Handler func(kind byte, size int) error
 
 // Run handles each frame in turn, until there is an error. Closing the source waits for the handler.
 func (r *Relay) Run(handle Handler) error {
-	sprint := r.sprinter(handle)
+	longRead := r.longReader(handle)
 	for {
-		if sprint != nil && r.pos == r.end {
-			if err := sprint(); err != nil {
+		if longRead != nil && r.pos == r.end {
+			if err := longRead(); err != nil {
 				return err
 			}
 		}

@@ -17,7 +17,7 @@ import (
 type socket struct {
 	conn syscall.RawConn
 	try  func(fd uintptr) bool // bound once, as a closure would be allocated for each call
-	// reset is set if a sprint has been told of a reset, which the kernel says only once.
+	// reset is set if a long read has been told of a reset, which the kernel says only once.
 	reset bool
 	// The call in progress:
 	trap  uintptr

@@ -7,4 +7,4 @@ import "net"
 // Connect returns a relay between two connections.
 func Connect(dst, src net.Conn, read []byte) *Relay { return NewRelay(dst, src, read) }
 
-func (*Relay) sprinter(Handler) func() error { return nil }
+func (*Relay) longReader(Handler) func() error { return nil }

@@ -1,4 +1,4 @@
-package synopsis
+package summary
 
 import (
 	"math/bits"

@@ -9,10 +9,10 @@ import (
 
 // Go's poller reports only changes, and forgets them at the start of each Read.
 // So an ordinary read must first find the socket empty, at the price of a system call
-// for each message. A sprint is one Read that lasts over many messages, in which the
+// for each message. A long read is one Read that lasts over many messages, in which the
 // poller forgets nothing. It ends at anything but whole frames on an otherwise empty
 // socket, and ordinary reads take over.
-type sprint struct {
+type longRead struct {
 	*Relay
 	socket *socket
 	handle Handler
@@ -27,13 +27,13 @@ type sprint struct {
 	vectors [2]unix.Iovec
 }
 
-// sprinter returns what handles frames for as long as that is simple, or nil.
-func (r *Relay) sprinter(handle Handler) func() error {
+// longReader returns what handles frames for as long as that is simple, or nil.
+func (r *Relay) longReader(handle Handler) func() error {
 	socket, ok := r.src.(*socket)
 	if !ok {
 		return nil
 	}
-	s := &sprint{Relay: r, socket: socket, handle: handle}
+	s := &longRead{Relay: r, socket: socket, handle: handle}
 	s.step = s.takeStep
 	for i := range s.headers {
 		s.headers[i].Iov, s.headers[i].Iovlen = &s.vectors[i], 1
@@ -41,7 +41,7 @@ func (r *Relay) sprinter(handle Handler) func() error {
 	return s.run
 }
 
-func (s *sprint) run() error {
+func (s *longRead) run() error {
 	if !s.rest() {
 		return s.err
 	}
@@ -52,7 +52,7 @@ func (s *sprint) run() error {
 }
 
 // rest makes ready to wait.
-func (s *sprint) rest() bool {
+func (s *longRead) rest() bool {
 	if s.err = s.Flush(); s.err != nil {
 		return false
 	}
@@ -60,8 +60,8 @@ func (s *sprint) rest() bool {
 	return true
 }
 
-// takeStep reports whether the sprint is over.
-func (s *sprint) takeStep(fd uintptr) bool {
+// takeStep reports whether the long read is over.
+func (s *longRead) takeStep(fd uintptr) bool {
 	drained := s.receive(fd)
 	for s.err == nil && s.end-s.pos >= headerSize {
 		kind, size, ok := header(s.buf[s.pos:])
@@ -78,7 +78,7 @@ func (s *sprint) takeStep(fd uintptr) bool {
 // wait for: no bytes, no end of the stream, no error. recvmmsg tells in one call,
 // because it first looks for an error, and then reads until it would have to wait.
 // A short read or TCP_INQ would be cheaper, but both can miss a reset behind the bytes.
-func (s *sprint) receive(fd uintptr) (drained bool) {
+func (s *longRead) receive(fd uintptr) (drained bool) {
 	room := s.buf[s.end:]
 	last := len(room) - 1
 	s.vectors[0].Base, s.vectors[1].Base = &room[0], &room[last]

@@ -1,5 +1,5 @@
-// Package fresh loads summaries and keeps them in step with their tables.
-package fresh
+// Package freshness loads summaries and keeps them in step with their tables.
+package freshness
 
 import (
 	"cmp"

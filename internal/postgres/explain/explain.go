@@ -1,5 +1,5 @@
-// Package sample asks PostgreSQL for its own estimate of a translated query.
-package sample
+// Package explain asks PostgreSQL for its own estimate of a translated query.
+package explain
 
 import (
 	"context"

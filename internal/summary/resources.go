@@ -1,4 +1,4 @@
-package synopsis
+package summary
 
 import (
 	"runtime"
@@ -28,7 +28,7 @@ func Hash(resource []byte) uint64 { return xxh3.Hash(resource) }
 
 // Lookup appends the resources that r stands for: none if the summary has never
 // seen it, and several only for a dictionary term that several ids share.
-func (s *Synopsis) Lookup(dst []Resource, r cq.Resource) (found []Resource) {
+func (s *Content) Lookup(dst []Resource, r cq.Resource) (found []Resource) {
 	found = dst
 	defer s.surviveFault(debug.SetPanicOnFault(true))
 	t, index := &s.Resources, s.Resources.Index
@@ -55,7 +55,7 @@ func (s *Synopsis) Lookup(dst []Resource, r cq.Resource) (found []Resource) {
 // surviveFault is deferred by readers of the mapped file. If someone truncates
 // the file under us, the read comes back empty instead of killing the process.
 // It also keeps s, and with it the mapping, alive until the read is over.
-func (s *Synopsis) surviveFault(previous bool) {
+func (s *Content) surviveFault(previous bool) {
 	debug.SetPanicOnFault(previous)
 	runtime.KeepAlive(s)
 	if r := recover(); r != nil {

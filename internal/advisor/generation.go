@@ -14,17 +14,17 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize/fresh"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// world is a config and a set of summaries, with what was worked out from them.
+// generation is a config and a set of summaries, with what was worked out from them.
 // It is replaced whole, so no cache ever needs invalidating. Sessions look it up
 // for each statement and do not keep it, or idle ones would pin old summaries.
-type world struct {
+type generation struct {
 	config       *config.Config
 	translator   *sqltocq.Translator
-	graphs       map[*sqltocq.Graph]*fresh.Graph
+	graphs       map[*sqltocq.Graph]*freshness.Graph
 	translations *otter.Cache[translationKey, []statement]
 	estimates    *otter.Cache[estimateKey, *estimate]
 	// upstreamRole has read the tables to summarise them.
@@ -54,19 +54,19 @@ var lastStatementID atomic.Uint64
 // entryBytes is about what a cache spends on an entry besides its variable parts.
 const entryBytes = 400
 
-func newWorld(c *config.Config, graphs []*fresh.Graph) *world {
-	w := &world{config: c, graphs: map[*sqltocq.Graph]*fresh.Graph{}}
+func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
+	gen := &generation{config: c, graphs: map[*sqltocq.Graph]*freshness.Graph{}}
 	var schemas []*sqltocq.Graph
 	for _, g := range graphs {
-		schemas, w.graphs[g.Schema] = append(schemas, g.Schema), g
+		schemas, gen.graphs[g.Schema] = append(schemas, g.Schema), g
 	}
-	w.translator = sqltocq.NewTranslator(schemas...)
-	w.pathMatters = pathMatters(schemas)
+	gen.translator = sqltocq.NewTranslator(schemas...)
+	gen.pathMatters = pathMatters(schemas)
 	if upstream, err := pgconn.ParseConfig(c.Upstream); err == nil {
-		w.upstreamRole = upstream.User
+		gen.upstreamRole = upstream.User
 	}
 	half := uint64(c.Estimate.CacheMB) << 19
-	w.translations = otter.Must(&otter.Options[translationKey, []statement]{
+	gen.translations = otter.Must(&otter.Options[translationKey, []statement]{
 		MaximumWeight: half,
 		Weigher: func(key translationKey, statements []statement) uint32 {
 			size := len(key.scope) + len(key.sql)
@@ -78,11 +78,11 @@ func newWorld(c *config.Config, graphs []*fresh.Graph) *world {
 			return weight(size)
 		},
 	})
-	w.estimates = otter.Must(&otter.Options[estimateKey, *estimate]{
+	gen.estimates = otter.Must(&otter.Options[estimateKey, *estimate]{
 		MaximumWeight: half,
 		Weigher:       func(key estimateKey, e *estimate) uint32 { return weight(len(key.values) + e.size()) },
 	})
-	return w
+	return gen
 }
 
 func pathMatters(schemas []*sqltocq.Graph) bool {
@@ -110,40 +110,40 @@ func pathMatters(schemas []*sqltocq.Graph) bool {
 }
 
 // isMapped reports whether a mapped table, view or dictionary has the name.
-func (w *world) isMapped(name string) bool {
-	for g := range w.graphs {
+func (gen *generation) isMapped(name string) bool {
+	for g := range gen.graphs {
 		if slices.ContainsFunc(g.Dictionaries, func(d sqltocq.Dictionary) bool { return d.Name == name }) {
 			return true
 		}
 	}
-	return w.translator.Mentions([]byte(pgx.Identifier{name}.Sanitize()))
+	return gen.translator.Mentions([]byte(pgx.Identifier{name}.Sanitize()))
 }
 
 func weight(bytes int) uint32 { return uint32(min(bytes, 1<<31-1)) }
 
 // translate returns the statements of a text as a session in the given scope sees them.
-func (w *world) translate(t text, in *scope) []statement {
+func (gen *generation) translate(t text, in *scope) []statement {
 	key, sql := translationKey{in.key, t}, t.sql
-	if statements, ok := w.translations.GetIfPresent(key); ok {
+	if statements, ok := gen.translations.GetIfPresent(key); ok {
 		return statements
 	}
 	var statements []statement
-	reason := cmp.Or(t.unreadable, w.pastLimits(sql))
+	reason := cmp.Or(t.unreadable, gen.pastLimits(sql))
 	if reason != "" {
-		statements = w.decline(sql, reason)
+		statements = gen.decline(sql, reason)
 	} else {
-		for _, s := range w.translator.Translate(sql, in.Session) {
+		for _, s := range gen.translator.Translate(sql, in.Session) {
 			statements = append(statements, statement{Statement: s})
 		}
 	}
-	w.label(sql, statements, reason == "")
-	w.translations.Set(key, statements)
+	gen.label(sql, statements, reason == "")
+	gen.translations.Set(key, statements)
 	return statements
 }
 
 // pastLimits returns why sql must not be parsed, if it must not.
-func (w *world) pastLimits(sql string) string {
-	switch limits := w.config.Estimate; {
+func (gen *generation) pastLimits(sql string) string {
+	switch limits := gen.config.Estimate; {
 	case len(sql) > limits.MaxStatementKB<<10:
 		return fmt.Sprintf("the statement is longer than estimate.max_statement_kb, %d KiB", limits.MaxStatementKB)
 	case limits.MaxStatementDepth < pgparse.MaxDepth && pgparse.DeeperThan(sql, limits.MaxStatementDepth):
@@ -156,10 +156,10 @@ func (w *world) pastLimits(sql string) string {
 var noGraphs = sqltocq.NewTranslator()
 
 // decline is translation without the parser: each query that names a mapped table gets the reason.
-func (w *world) decline(sql, reason string) []statement {
+func (gen *generation) decline(sql, reason string) []statement {
 	var statements []statement
 	for _, s := range noGraphs.Translate(sql, sqltocq.Session{}) {
-		if text := sql[s.Start:s.End]; isQuery(text) && w.translator.Mentions([]byte(text)) {
+		if text := sql[s.Start:s.End]; isQuery(text) && gen.translator.Mentions([]byte(text)) {
 			s.Reason = reason
 		}
 		statements = append(statements, statement{Statement: s})
@@ -177,7 +177,7 @@ func isQuery(text string) bool {
 // maxLogged is the most bytes of a statement that a record holds.
 const maxLogged = pgparse.MaxBytes
 
-func (w *world) label(sql string, statements []statement, parse bool) {
+func (gen *generation) label(sql string, statements []statement, parse bool) {
 	for i := range statements {
 		s := &statements[i]
 		s.id = lastStatementID.Add(1)
@@ -190,7 +190,7 @@ func (w *world) label(sql string, statements []statement, parse bool) {
 		if s.logged = sql; len(statements) > 1 {
 			s.logged = sql[s.Start:s.End]
 		}
-		if w.config.Log.Redact {
+		if gen.config.Log.Redact {
 			s.logged = pgparse.Redact(s.logged)
 		}
 		if len(s.logged) > maxLogged {

@@ -1,4 +1,4 @@
-package synopsis
+package summary
 
 import (
 	"encoding/binary"
@@ -42,7 +42,7 @@ type Incident struct {
 
 // Incidence lists each bucket's summary triples by slot, then other end.
 // Sketch entries are positions in these lists, which keeps them to a byte or two.
-func (s *Synopsis) Incidence() [][]Incident {
+func (s *Content) Incidence() [][]Incident {
 	lists := make([][]Incident, len(s.Buckets))
 	for i := range s.Labels {
 		edges := s.Labels[i].Edges
@@ -79,7 +79,7 @@ type Neighbour struct {
 }
 
 // Sketch appends a resource's entries for a slot. list is its bucket's incidence list.
-func (s *Synopsis) Sketch(dst []Neighbour, resource uint32, list []Incident, slot Slot) (found []Neighbour) {
+func (s *Content) Sketch(dst []Neighbour, resource uint32, list []Incident, slot Slot) (found []Neighbour) {
 	found = dst
 	defer s.surviveFault(debug.SetPanicOnFault(true))
 	record := s.Sketches.record(int(resource))
@@ -121,7 +121,7 @@ func cutUvarint(b []byte) (uint64, []byte) {
 	return v, b[n:]
 }
 
-func (k *Sketches) check(s *Synopsis) error {
+func (k *Sketches) check(s *Content) error {
 	slots := 2 * len(s.Labels)
 	if len(k.Detail) != slots || len(k.Squares) != slots || k.Offsets.Len()*SketchBlock < s.Resources.Index.Len() {
 		return errors.New("its sketches do not fit its triples")

@@ -1,7 +1,7 @@
-// Package synopsis is the content of a summary: what the builders make, the
+// Package summary is the content of a summary: what the builders make, the
 // file holds and the estimator reads. It is internal so that it can change
 // without breaking programs that use those packages.
-package synopsis
+package summary
 
 import (
 	"fmt"
@@ -9,9 +9,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 )
 
-// Synopsis is the paper's summary, with the corrections that some methods add.
+// Content is the paper's summary, with the corrections that some methods add.
 // It does not change once it is built.
-type Synopsis struct {
+type Content struct {
 	Method  string
 	Schema  []byte
 	Buckets []Bucket
@@ -66,17 +66,17 @@ func (s Slot) End() int { return int(s & 1) }
 func (s Slot) Reverse() Slot { return s ^ 1 }
 
 // Size is the number of triples that an edge could stand for.
-func (s *Synopsis) Size(l *Label, e Edge) float64 {
+func (s *Content) Size(l *Label, e Edge) float64 {
 	b := s.Buckets
 	return float64(b[e.S].Size) * float64(b[e.O].Size) * float64(b[l.P].Size) * float64(b[l.G].Size)
 }
 
 // Exact reports whether every bucket holds one resource, so that estimates are true counts.
-func (s *Synopsis) Exact() bool { return len(s.Buckets) == s.Resources.Index.Len() }
+func (s *Content) Exact() bool { return len(s.Buckets) == s.Resources.Index.Len() }
 
 // Check verifies that the summary represents at least one graph (the paper's
 // proposition 3.3), and that its parts refer only to what exists.
-func (s *Synopsis) Check() error {
+func (s *Content) Check() error {
 	n := uint32(len(s.Buckets))
 	for i, b := range s.Buckets {
 		if b.Size == 0 || b.Kind >= 64 {

@@ -1,4 +1,4 @@
-package synopsis
+package summary
 
 import (
 	"encoding/binary"
