@@ -150,3 +150,21 @@ func TestEveryCommandHasHelpWithExamples(t *testing.T) {
 		t.Errorf("--version printed %q", out)
 	}
 }
+
+func TestNamesCannotControlTheTerminal(t *testing.T) {
+	const name = "a\x1b[2J\u009b\u202e می\u200cرود"
+	db, w := pgtest.NewDatabase(t), newWorkspace(t)
+	w.write("friends.nt", friendsFile)
+	w.write("pgsumrdf.toml", w.run("load", "--upstream", db.URL, "--schema", name, "friends.nt").ok(t))
+	w.run("summarize").ok(t)
+	query := `SELECT * FROM "` + name + `".triples`
+	for _, args := range [][]string{
+		{"load", "--upstream", db.URL, "--schema", name + "2", "friends.nt"}, {"init", "--upstream", db.URL}, {"check"},
+		{"inspect"}, {"inspect", "--json"}, {"estimate", query}, {"estimate", "--json", query}, {"report", name},
+	} {
+		o := w.run(args...)
+		if out := o.Stdout + o.Stderr; strings.ContainsAny(out, "\x1b\u009b\u202e") || !strings.Contains(out, "می\u200cرود") {
+			t.Errorf("%q printed %q", args, out)
+		}
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
 func loadCommand() *cobra.Command {
@@ -62,7 +63,7 @@ Either all of it is loaded or nothing. Terms keep their spelling, as in
 			return cmp.Or(ctx.Err(), err)
 		}
 		bar.Clear()
-		fmt.Fprintln(stderr, describeLoad(result))
+		fmt.Fprintln(stderr, terminal.Escape(describeLoad(result)))
 		_, err = fmt.Fprint(cmd.OutOrStdout(), config.Render(*upstream, result.Graph))
 		return err
 	}

@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
 // version is set by the release build, with -ldflags "-X main.version=...".
@@ -32,7 +34,7 @@ func run() int {
 		fmt.Fprintln(os.Stderr, "pgsumrdf: interrupted")
 		return 130
 	default:
-		fmt.Fprintln(os.Stderr, "pgsumrdf:", err)
+		fmt.Fprintln(os.Stderr, "pgsumrdf:", terminal.EscapeLines(err.Error()))
 		return 1
 	}
 }
@@ -48,6 +50,7 @@ func rootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetOut(terminal.Writer{Writer: os.Stdout})
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
@@ -72,6 +75,10 @@ func configFlag(cmd *cobra.Command) *string {
 	path := cmd.Flags().StringP("config", "c", "pgsumrdf.toml", "the config `file`")
 	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
 	return path
+}
+
+func warn(cmd *cobra.Command, message string) {
+	fmt.Fprintln(cmd.ErrOrStderr(), "pgsumrdf: warning:", terminal.Escape(message))
 }
 
 // noArguments is cobra.NoArgs with the likely fix, since a stray argument is usually a flag's value.

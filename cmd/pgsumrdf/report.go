@@ -59,7 +59,7 @@ A log may be compressed with gzip, and - is standard input.`,
 }
 
 func readLog(cmd *cobra.Command, tally *report.Tally, path string) error {
-	warn := func(message string) { fmt.Fprintln(cmd.ErrOrStderr(), "pgsumrdf: warning:", message) }
+	warn := func(message string) { warn(cmd, message) }
 	if path == "-" {
 		return tally.Read(cmd.Context(), "standard input", cmd.InOrStdin(), warn)
 	}

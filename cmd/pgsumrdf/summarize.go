@@ -52,7 +52,7 @@ running proxy picks up the new one.`,
 		options.Progress = bar.Report
 		options.Warn = func(warning error) {
 			bar.Clear()
-			fmt.Fprintln(cmd.ErrOrStderr(), "pgsumrdf: warning:", warning)
+			warn(cmd, warning.Error())
 		}
 		for _, g := range graphs {
 			start := time.Now()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
 // Level says how much a finding matters.
@@ -81,9 +82,9 @@ const maxFixes = 10
 // Print writes a line for each finding, with its fixes below it.
 func (list Findings) Print(w io.Writer) {
 	for _, f := range list {
-		fmt.Fprintf(w, "%-4s  %s\n", f.Level, f.Text)
+		fmt.Fprintf(w, "%-4s  %s\n", f.Level, terminal.Escape(f.Text))
 		for _, fix := range f.Fixes[:min(len(f.Fixes), maxFixes)] {
-			fmt.Fprintf(w, "        %s\n", fix)
+			fmt.Fprintf(w, "        %s\n", terminal.Escape(fix))
 		}
 		if len(f.Fixes) > maxFixes {
 			fmt.Fprintf(w, "        and %d more like these\n", len(f.Fixes)-maxFixes)

@@ -8,16 +8,14 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/dustin/go-humanize"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
@@ -107,7 +105,7 @@ func (d *Description) WriteText(out io.Writer) error {
 		method += "; exact, with one resource to a bucket"
 	}
 	fmt.Fprintf(w, "file\t%s, %s, format %d, written %s\n", d.File, humanize.Bytes(uint64(d.Bytes)), d.Format, humanize.Time(d.Modified))
-	fmt.Fprintf(w, "graph\t%s in database %s\n", printable(d.Graph), printable(d.Database))
+	fmt.Fprintf(w, "graph\t%s in database %s\n", terminal.Escape(d.Graph), terminal.Escape(d.Database))
 	fmt.Fprintf(w, "data\t%s rows, %s distinct triples, %s resources\n", n(d.Rows), n(d.Triples), n(d.Resources))
 	fmt.Fprintf(w, "summary\t%s triples, %s buckets\n", n(d.SummaryTriples), n(d.Buckets))
 	fmt.Fprintf(w, "method\t%s\n", method)
@@ -118,7 +116,7 @@ func (d *Description) WriteText(out io.Writer) error {
 		}
 		for i := range min(length, listed) {
 			rows, name := row(i)
-			fmt.Fprintf(w, "%14s  %s\n", n(rows), printable(name))
+			fmt.Fprintf(w, "%14s  %s\n", n(rows), terminal.Escape(name))
 		}
 		if length > listed {
 			fmt.Fprintf(w, "%14s  and %s more; --json lists all\n", "", n(int64(length-listed)))
@@ -129,12 +127,4 @@ func (d *Description) WriteText(out io.Writer) error {
 	})
 	list("predicate", len(d.Predicates), func(i int) (int64, string) { return d.Predicates[i].Rows, d.Predicates[i].Name })
 	return w.Flush()
-}
-
-// printable keeps stored text from controlling the terminal.
-func printable(text string) string {
-	if strings.ContainsFunc(text, unicode.IsControl) {
-		return strconv.Quote(text)
-	}
-	return text
 }

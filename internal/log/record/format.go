@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
 // Format appends a record to a buffer as one line.
@@ -20,6 +22,8 @@ func JSON(out *bytes.Buffer, r *Record) error {
 	encoder.SetEscapeHTML(false) // keeps <iri> searchable with grep
 	return encoder.Encode(r)
 }
+
+var quotes = strings.NewReplacer(`"`, `\"`, `\`, `\\`)
 
 // Readable is the format for a terminal. It starts with the figures and ends with the SQL.
 func Readable(out *bytes.Buffer, r *Record) error {
@@ -34,7 +38,7 @@ func Readable(out *bytes.Buffer, r *Record) error {
 	}
 	text := func(name, s string) {
 		if s != "" {
-			fmt.Fprintf(out, " %s=%q", name, s)
+			fmt.Fprintf(out, ` %s="%s"`, name, terminal.Escape(quotes.Replace(s)))
 		}
 	}
 	figure("estimate", r.Estimate)
@@ -110,7 +114,7 @@ func Figure(x float64) string {
 }
 
 // OneLine makes a user's text safe for a terminal: white space is collapsed,
-// control characters are replaced, and it ends after about width characters.
+// control characters are escaped, and it ends after about width characters.
 func OneLine(s string, width int) string {
 	var line strings.Builder
 	count, gap := 0, false
@@ -120,17 +124,15 @@ func OneLine(s string, width int) string {
 			continue
 		}
 		if count >= width {
-			return line.String() + "…"
+			line.WriteRune('…')
+			break
 		}
 		if gap {
 			line.WriteByte(' ')
 			count, gap = count+1, false
 		}
-		if !unicode.IsGraphic(c) {
-			c = unicode.ReplacementChar
-		}
 		line.WriteRune(c)
 		count++
 	}
-	return line.String()
+	return terminal.Escape(line.String())
 }

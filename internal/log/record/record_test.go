@@ -67,7 +67,8 @@ func TestQError(t *testing.T) {
 func TestOneLine(t *testing.T) {
 	for in, want := range map[string]string{
 		"  a\r\n\tb ":      "a b",
-		"\x1b[2J\u202e":    "\ufffd[2J\ufffd",
+		"\x1b[2J\u202e":    `\u001B[2J\u202E`,
+		"می\u200cرود":      "می\u200cرود",
 		"éééééééé":         "éééééééé",
 		"abcdefgh and on…": "abcdefgh…",
 	} {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
 // Func is told that done of total units of a step are finished. A total of 0 is unknown.
@@ -54,7 +56,7 @@ func (b *Bar) Report(step string, done, total int) {
 		}
 		b.bar = progressbar.NewOptions(size,
 			progressbar.OptionSetWriter(b.terminal),
-			progressbar.OptionSetDescription(step),
+			progressbar.OptionSetDescription(terminal.Escape(step)),
 			progressbar.OptionSetWidth(25),
 			progressbar.OptionSetPredictTime(false),
 			progressbar.OptionThrottle(80*time.Millisecond),
