@@ -48,8 +48,8 @@ A folder holds graph.nt, which may be compressed, and .jsonl files with lines li
 		}
 		datasets := make([]*bench.Dataset, len(dirs))
 		for i, dir := range dirs {
-			var err error
-			if datasets[i], err = bench.ReadDataset(dir); err != nil {
+			read := func() (err error) { datasets[i], err = bench.ReadDataset(dir); return err }
+			if err := interruptible(cmd.Context(), read); err != nil {
 				return err
 			}
 		}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -18,6 +17,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
+
+// maxScript bounds the SQL on standard input, which is held in memory.
+const maxScript = 64 << 20
 
 func estimateCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -38,7 +40,7 @@ show what serve would do with each. This needs no database.`,
 		}
 		return cmd.Root().FlagErrorFunc()(cmd, err)
 	})
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+	estimate := func(args []string) error {
 		c, err := config.Load(*path)
 		if err != nil {
 			return err
@@ -69,11 +71,14 @@ show what serve would do with each. This needs no database.`,
 			if err := format(&out, r); err != nil {
 				return err
 			}
-			if _, err := out.WriteTo(cmd.OutOrStdout()); err != nil || cmd.Context().Err() != nil {
-				return errors.Join(err, cmd.Context().Err())
+			if _, err := out.WriteTo(cmd.OutOrStdout()); err != nil {
+				return err
 			}
 		}
 		return nil
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return interruptible(cmd.Context(), func() error { return estimate(args) })
 	}
 	return cmd
 }
@@ -90,18 +95,9 @@ func readScript(cmd *cobra.Command, args []string) (string, error) {
 	case term.IsTerminal(int(os.Stdin.Fd())):
 		fmt.Fprintln(cmd.ErrOrStderr(), "Type SQL, and end it with Ctrl-D.")
 	}
-	// Reading cannot be cancelled, so Ctrl-C leaves it behind.
-	var script []byte
-	read := make(chan error, 1)
-	go func() {
-		var err error
-		script, err = textfile.ReadAll("standard input", cmd.InOrStdin())
-		read <- err
-	}()
-	select {
-	case err := <-read:
-		return string(script), err
-	case <-cmd.Context().Done():
-		return "", context.Canceled
+	script, err := textfile.ReadAll("standard input", cmd.InOrStdin(), maxScript)
+	if errors.Is(err, textfile.ErrTooLong) {
+		return "", fmt.Errorf("the SQL on standard input is longer than the limit of %d MiB; estimate it in parts", maxScript>>20)
 	}
+	return string(script), err
 }

@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -75,6 +76,20 @@ func configFlag(cmd *cobra.Command) *string {
 	path := cmd.Flags().StringP("config", "c", "pgsumrdf.toml", "the config `file`")
 	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
 	return path
+}
+
+// interruptible returns as soon as ctx ends, and leaves work behind. It is for work
+// that needs no clean-up and cannot always be cancelled, such as reading from a pipe.
+func interruptible(ctx context.Context, work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case err := <-done:
+		// Ctrl-C also ends the writer of a pipe, and what it wrote must not pass for the whole.
+		return cmp.Or(ctx.Err(), err)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func warn(cmd *cobra.Command, message string) {

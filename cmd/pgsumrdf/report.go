@@ -33,7 +33,7 @@ A log may be compressed with gzip, and - is standard input.`,
 				if sameFile(log, page) {
 					return fmt.Errorf("--html would overwrite the log %s; name another file", log)
 				}
-				if err := readLog(cmd, tally, log); err != nil {
+				if err := interruptible(cmd.Context(), func() error { return readLog(cmd, tally, log) }); err != nil {
 					return err
 				}
 			}

@@ -16,11 +16,17 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
+// maxBytes is room for tens of thousands of tables, each with an entry of its own.
+const maxBytes = 4 << 20
+
 // Load reads and checks a config file.
 func Load(path string) (*Config, error) {
-	text, err := textfile.ReadFile(path)
+	text, err := textfile.ReadFile(path, maxBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no config file %s; name one with --config, or write one with pgsumrdf init", path)
+	}
+	if errors.Is(err, textfile.ErrTooLong) {
+		return nil, fmt.Errorf("%s is longer than %d MiB, the limit for a config; is it the right file?", path, maxBytes>>20)
 	}
 	if err != nil {
 		return nil, err

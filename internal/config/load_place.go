@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -56,13 +57,15 @@ func newSource(path string, text []byte) *source {
 	var parser unstable.Parser
 	parser.Reset(text)
 	table, lengths := "", map[string]int{}
+	line, counted := 1, uint32(0) // parser.Shape would count from the start for each key
 	for parser.NextExpression() {
-		node, key, line := parser.Expression(), "", 0
+		node, key := parser.Expression(), ""
 		if node.Kind == unstable.KeyValue {
 			key = table
 		}
 		for parts := node.Key(); parts.Next(); {
-			line = parser.Shape(parts.Node().Raw).Start.Line
+			offset := parts.Node().Raw.Offset
+			line, counted = line+bytes.Count(text[counted:offset], []byte("\n")), offset
 			key = strings.TrimPrefix(key+"."+string(parts.Node().Data), ".")
 			if node.Kind == unstable.ArrayTable && parts.IsLast() {
 				lengths[key]++

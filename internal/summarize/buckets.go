@@ -1,6 +1,8 @@
 package summarize
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"strings"
@@ -22,7 +24,7 @@ type bucketLine struct {
 	resources []cq.Resource
 }
 
-func readBuckets(path string) (*buckets, error) {
+func readBuckets(ctx context.Context, path string) (*buckets, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("bucket file: %w", err)
@@ -30,7 +32,7 @@ func readBuckets(path string) (*buckets, error) {
 	defer f.Close()
 	b := &buckets{path: path, lines: map[string]*bucketLine{}}
 	lines := textfile.NewLines(path, f)
-	for lines.Next() {
+	for ctx.Err() == nil && lines.Next() {
 		line := strings.TrimRight(string(lines.Bytes()), " \t")
 		if line == "" {
 			continue
@@ -48,7 +50,7 @@ func readBuckets(path string) (*buckets, error) {
 		}
 		b.lines[resource] = &bucketLine{number: lines.Number(), bucket: bucket}
 	}
-	return b, lines.Err()
+	return b, cmp.Or(ctx.Err(), lines.Err())
 }
 
 func (b *buckets) see(resources ...[]byte) {

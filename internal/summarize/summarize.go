@@ -62,7 +62,7 @@ func Build(ctx context.Context, upstream string, g config.Graph, o Options) (*su
 	rows := &collector{Graph: build.NewGraph(), typeName: g.TypePredicate}
 	if o.BucketsFile != "" {
 		var err error
-		if rows.buckets, err = readBuckets(o.BucketsFile); err != nil {
+		if rows.buckets, err = readBuckets(ctx, o.BucketsFile); err != nil {
 			return nil, err
 		}
 	}

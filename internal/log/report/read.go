@@ -10,10 +10,9 @@ import (
 	"io"
 
 	"github.com/klauspost/compress/gzip"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
 const (
@@ -24,33 +23,34 @@ const (
 // Read adds the records of a log, which may be compressed with gzip. A line
 // that is not a record is a warning, unless no line is one.
 func (t *Tally) Read(ctx context.Context, name string, log io.Reader, warn func(string)) error {
-	lines, err := decompress(log)
+	text, err := decompress(log)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	var good, bad int64
 	var warnings []string
-	var line []byte
-	for number := 1; err == nil; number++ {
-		if line, err = readLine(lines, line[:0]); ctx.Err() != nil {
+	lines := textfile.NewLines(name, text)
+	for lines.NextUnchecked() {
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if line = bytes.TrimPrefix(bytes.TrimSpace(line), []byte("\uFEFF")); len(line) == 0 {
+		line := bytes.TrimSpace(lines.Bytes())
+		if len(line) == 0 {
 			continue
 		}
 		var r record.Record
-		if json.Unmarshal(line, &r) == nil && isAction(r.Action) {
+		if len(line) <= maxLine && json.Unmarshal(line, &r) == nil && isAction(r.Action) {
 			t.Add(&r)
 			good++
 		} else if bad++; bad <= maxWarnings {
-			warnings = append(warnings, fmt.Sprintf("%s:%d: skipped a line that is torn or not a record", name, number))
+			warnings = append(warnings, fmt.Sprintf("%s:%d: skipped a line that is torn or not a record", name, lines.Number()))
 		}
 	}
-	switch {
+	switch err := lines.Err(); {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		warn(name + ": the compressed file is cut short")
-	case !errors.Is(err, io.EOF):
-		return fmt.Errorf("%s: %w", name, err)
+	case err != nil:
+		return err
 	case good == 0 && bad > 1:
 		return fmt.Errorf("%s holds no records; report reads the JSON lines that serve writes to the path under [log]", name)
 	}
@@ -68,31 +68,10 @@ func isAction(a record.Action) bool {
 	return a.Steered() || a == record.Observed || a == record.Commented || a == record.Skipped
 }
 
-// decompress also undoes the UTF-16 in which PowerShell saves what it redirects.
-func decompress(log io.Reader) (*bufio.Reader, error) {
+func decompress(log io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReaderSize(log, 64<<10)
-	switch head, _ := buffered.Peek(2); string(head) {
-	case "\x1f\x8b":
-		plain, err := gzip.NewReader(buffered)
-		if err != nil {
-			return nil, err
-		}
-		return bufio.NewReaderSize(plain, 64<<10), nil
-	case "\xff\xfe", "\xfe\xff":
-		return bufio.NewReader(transform.NewReader(buffered, unicode.BOMOverride(transform.Nop))), nil
+	if head, _ := buffered.Peek(2); string(head) == "\x1f\x8b" {
+		return gzip.NewReader(buffered)
 	}
 	return buffered, nil
-}
-
-// readLine appends the next line to line, cut off at about maxLine.
-func readLine(r *bufio.Reader, line []byte) ([]byte, error) {
-	for {
-		part, err := r.ReadSlice('\n')
-		if len(line) < maxLine {
-			line = append(line, part...)
-		}
-		if !errors.Is(err, bufio.ErrBufferFull) {
-			return line, err
-		}
-	}
 }

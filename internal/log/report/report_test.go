@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
 func read(t *testing.T, log []byte) (result *Report, warnings []string, err error) {
@@ -65,12 +67,18 @@ func TestLogsAsTheyAreKept(t *testing.T) {
 		"UTF-16":              {string(utf16), 0},
 		"mark and CRLF":       {"\uFEFF" + strings.ReplaceAll(string(log), "\n", "\r\n\r\n"), 0},
 		"torn in a character": {"{\"sql\":\"\xc3\n" + string(log) + "\x00\x00\x00", 2},
-		"endless line":        {strings.Repeat("x", maxLine+1<<20) + "\n" + string(log), 1},
+		"long line":           {strings.Repeat("x", maxLine+1<<20) + "\n" + string(log), 1},
 	} {
 		result, warnings, err := read(t, []byte(c.log))
 		if err != nil || result.Records != 3 || len(warnings) != c.warnings {
 			t.Errorf("%s: %d records, %q, %v", name, result.Records, warnings, err)
 		}
+	}
+}
+
+func TestEndlessLineIsRefused(t *testing.T) {
+	if _, _, err := read(t, make([]byte, textfile.MaxLine)); !errors.Is(err, textfile.ErrTooLong) {
+		t.Errorf("got %v", err)
 	}
 }
 

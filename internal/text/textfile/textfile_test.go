@@ -33,7 +33,7 @@ func TestEverySpellingReadsAlike(t *testing.T) {
 					t.Fatal(err)
 				}
 				for _, r := range []io.Reader{strings.NewReader(saved), iotest.OneByteReader(strings.NewReader(saved))} {
-					if got, err := textfile.ReadAll("f", r); err != nil || string(got) != clean {
+					if got, err := textfile.ReadAll("f", r, 1<<20); err != nil || string(got) != clean {
 						t.Errorf("%s %q: got %q, %v", name, text, got, err)
 					}
 				}
@@ -48,8 +48,35 @@ func TestFaultsNameTheLine(t *testing.T) {
 		"f:3: a zero byte":            strings.NewReader("first\r\n\r\na\x00b"),
 		"f:2: disk fault":             io.MultiReader(strings.NewReader("first\ntorn"), iotest.ErrReader(errors.New("disk fault"))),
 	} {
-		if _, err := textfile.ReadAll("f", r); err == nil || !strings.HasPrefix(err.Error(), want) {
+		if _, err := textfile.ReadAll("f", r, 1<<20); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+// endless repeats one byte, and counts what it gave.
+type endless struct {
+	c    byte
+	read int
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	for i := range p {
+		p[i] = e.c
+	}
+	e.read += len(p)
+	return len(p), nil
+}
+
+func TestEndlessInputIsRefusedAtTheLimit(t *testing.T) {
+	for c, want := range map[byte]string{
+		'x':  "f:1: the line is longer than the limit of 64 MiB",
+		'\r': "f is longer than the limit of 1 MiB",
+	} {
+		r := &endless{c: c}
+		_, err := textfile.ReadAll("f", r, 1<<20)
+		if !errors.Is(err, textfile.ErrTooLong) || !strings.HasPrefix(err.Error(), want) || r.read > textfile.MaxLine {
+			t.Errorf("%q: got %v after %d bytes", c, err, r.read)
 		}
 	}
 }
