@@ -156,31 +156,6 @@ func TestCopyLeftByAnErrorIsClosed(t *testing.T) {
 	wantContains(t, c.play(query("select count(*) as plain from pg_prepared_statements")), `["0"]`)
 }
 
-func TestProbe(t *testing.T) {
-	c, _, _ := advised(t, func(s proxy.Session, sql string, _ *proxy.Binding) proxy.Advice {
-		if probe, asked := strings.CutPrefix(sql, "select 0 -- "); asked {
-			value, ok := s.Probe(probe)
-			s.Notice(fmt.Sprintf("probed %q %v", value, ok))
-		}
-		return proxy.Advice{}
-	})
-	const probe = "select 0 -- select current_setting('my.own', true)"
-	wantContains(t, c.ask(query(probe)), `probed "" true`)
-	c.ask(query("begin; set local my.own = 'x'"))
-	wantContains(t, c.ask(append(run(probe), syncMessage)...), `probed "x" true`)
-	wantContains(t, c.ask(slices.Concat(run("select 1"), run(probe), synced)...), `probed "" false`)
-	// While the server skips to a Sync, that of a probe would end the skipping too soon.
-	c.send(parse("", "select 1"), syncMessage, query("commit"), execute("nope", 0), query("select 1"), flush)
-	c.until("34000")
-	wantContains(t, c.ask(query(probe), syncMessage), `probed "" false`)
-	c.ask(query("begin"))
-	// A probe that fails has aborted the transaction, and the client is told why.
-	wantContains(t, c.ask(query("select 0 -- select 1/0")), "22012")
-	wantContains(t, c.ask(query(probe)), `probed "" false`)
-	c.ask(query("rollback"))
-	wantContains(t, c.ask(query("select 0 -- select 1/0")), `["0"]`)
-}
-
 // panicking panics in every call.
 type panicking struct{}
 
@@ -213,7 +188,7 @@ func TestBrokenAdvisorsChangeNothing(t *testing.T) {
 		if b == nil {
 			return proxy.Advice{Comment: "/* \x00 */"}
 		}
-		return proxy.Advice{Steering: &proxy.Steering{SQL: sql, Settings: []proxy.Setting{{Name: "a", Value: "'"}}}}
+		return proxy.Advice{Steering: &proxy.Steering{SQL: sql, Settings: []proxy.Setting{{Name: "a", Value: "\x00"}}}}
 	}}
 	for logged, newAdvisor := range map[string]func(proxy.Session) proxy.Advisor{
 		"panic=NewAdvisor": func(proxy.Session) proxy.Advisor { panic("NewAdvisor") },

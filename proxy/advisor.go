@@ -42,10 +42,7 @@ type Session interface {
 	// Forget stops advice on a statement prepared by Parse. Call it on seeing the
 	// name in SQL's DEALLOCATE or PREPARE, without waiting for the outcome.
 	Forget(name string)
-	// Probe runs a query that the client never sees, and returns its one short
-	// value as text, "" for NULL. The query must be quick and unable to fail, for
-	// it may run in the client's transaction. Probe reports false if it cannot run
-	// now: outside Query, Prepare and Bind, in a pipeline or in a failed transaction.
+	// Probe is [Inquirer.Inquire] without settings or parameters. It reports false for any error.
 	Probe(sql string) (value string, ok bool)
 }
 
@@ -98,8 +95,8 @@ type Steering struct {
 	Settings []Setting
 }
 
-// Setting is a value for one of the server's parameters. Both fields may hold
-// only ASCII letters, digits, '_', '.' and '-'.
+// Setting is a value for one of the server's parameters. The name may hold only ASCII
+// letters, digits, '_', '.' and '-', and the value any text without NUL.
 type Setting struct{ Name, Value string }
 
 // Status is how an execution ended.

@@ -123,6 +123,7 @@ func pinning(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
 
 func probing(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
 	s.Probe("select 1")
+	_, _ = s.(proxy.Inquirer).Inquire("select 1/0", []proxy.Setting{{Name: "join_collapse_limit", Value: "2"}})
 	return pinning(s, sql, b)
 }
 

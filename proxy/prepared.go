@@ -137,7 +137,11 @@ func (s *session) report(e *execution, status Status) {
 	if o.HasValue = o.HasValue && o.Rows == 1; !o.HasValue {
 		o.Value = 0
 	}
-	s.consult(func() { e.done(o) })
+	if done, later := e.done, o; s.advising { // an advisor that waits for an inquiry cannot be called
+		s.deferred = append(s.deferred, func() { done(later) })
+	} else {
+		s.consult(func() { done(o) })
+	}
 }
 
 // charge adds the time that the server has had r, and the rows since the last call, to r's execution.

@@ -20,8 +20,14 @@ type request struct {
 	// replaces is the execution whose portal a Bind or Close does away with.
 	replaces *execution
 	// edit undoes, in errors and notices, what was done to the statement.
-	edit  *edit
-	probe *probe
+	edit *edit
+	// inquiry is what a hidden message is part of, and answers is set if its row is the result.
+	inquiry *inquiry
+	answers bool
+	// instead replaces the error of a message that was sent in order to fail.
+	instead []byte
+	// midPipeline is set for a Query or FunctionCall that follows a Bind or Execute with no Sync between.
+	midPipeline bool
 	// sent is set only with execution.
 	sent time.Time
 }
@@ -88,27 +94,32 @@ type conversation struct {
 	skipping       bool   // whether the server discards all up to a Sync that is yet to come
 	lastKind       byte
 	copyAfterSync  bool
-	advising       bool // whether the advisor is being asked about the current request
-	probing        bool
-	earlyAdvice    *Advice    // for the Bind that came together with the last Parse
-	restoreAfter   *execution // the steered execution whose settings are in force
-	restoreSetting string     // the query that puts them back
+	advising       bool          // whether the advisor is being asked about the current request
+	binding        bound         // of the Bind that is being advised
+	awaiting       bool          // whether the advisor is waiting for replies
+	caughtUp       chan struct{} // is closed to end that wait
+	deferred       []func()      // the calls of the advisor that came up meanwhile
+	interruption   []byte        // the error that hit an inquiry and is owed to the client
+	holding        bool          // whether the client has sent a Bind or an Execute since its last Sync
+	earlyAdvice    *Advice       // for the Bind that came together with the last Parse
+	restoreAfter   *execution    // the steered execution whose settings are in force
+	restoreSetting string        // the query that puts them back
 
 	// Seen from the replies:
 	txStatus     byte
 	readyAt      time.Time // when the server turned to the current batch, if that had to wait
 	worked       bool      // whether the next Sync has anything to commit
 	copyingIn    bool
-	closeSkipped bool   // whether the hidden statement may still exist
-	aborted      bool   // whether the last statement failed or rolled back
-	probeError   []byte // what aborted the client's transaction during a probe
+	closeSkipped bool // whether the hidden statement may still exist
+	aborted      bool // whether the last statement failed or rolled back
+	inBlock      bool // whether a BEGIN is known to be in force, and not failed
 }
 
 func (c *conversation) quiet() bool {
 	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping
 }
 
-func (c *conversation) idle() bool { return c.quiet() && !c.probing && c.txStatus == wire.TxIdle }
+func (c *conversation) idle() bool { return c.quiet() && !c.awaiting && c.txStatus == wire.TxIdle }
 
 // expect notes a request on its way to the server.
 func (s *session) expect(r request) {
@@ -117,7 +128,7 @@ func (s *session) expect(r request) {
 		s.batch++
 		s.batchOpen, s.skipping = false, false
 	case wire.Query, wire.FunctionCall:
-		s.batchOpen = false
+		s.batchOpen, r.midPipeline = false, s.holding
 	case wire.CopyDone:
 		if s.queue.empty() {
 			return
@@ -140,7 +151,7 @@ func (s *session) abandon(r *request, status Status) {
 	if r.kind == wire.Parse && r.statement != nil {
 		s.dropStatement(r.statement)
 	}
-	s.closeSkipped = s.closeSkipped || r.hidden && r.kind == wire.Close
+	s.closeSkipped = s.closeSkipped || r.hidden && r.kind == wire.Close && r.inquiry == nil
 	s.closePortal(r.replaces)
 	if e := r.execution; e != nil && status == Skipped && e.outcome.Status == Suspended {
 		s.closePortal(e)

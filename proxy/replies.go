@@ -30,6 +30,9 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 	if kind == wire.DataRow || kind == wire.RowDescription || size > maxInspected {
 		limit = prefixInspected
 	}
+	if kind == wire.DataRow && size > limit && s.awaitsAnswer() {
+		limit = maxInspected + prefixInspected
+	}
 	body, err := s.replies.Peek(limit)
 	if err != nil {
 		return false, err
@@ -41,10 +44,7 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 	case s.untracked:
 		return true, nil
 	case kind == wire.ParameterStatus:
-		name, rest, _ := wire.String(body)
-		value, _, _ := wire.String(rest)
-		s.parameters[string(name)] = string(value)
-		return true, nil
+		return s.onParameterStatus(body), nil
 	case kind == wire.NotificationResponse:
 		return true, nil
 	case kind == wire.NoticeResponse:
@@ -58,6 +58,7 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 		pass = s.onResult(kind, body, len(body) == size)
 	}
 	s.sendNotices()
+	s.wake()
 	return pass, nil
 }
 
@@ -143,6 +144,9 @@ func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
 		s.strayReply(kind)
 		return true
 	}
+	if r.inquiry != nil {
+		return s.onInquiryResult(r, kind, body, whole)
+	}
 	pass = !r.hidesResult()
 	switch kind {
 	case wire.ErrorResponse:
@@ -207,8 +211,6 @@ func (s *session) onFirstRow(r *request, row []byte) {
 	value, ok := wire.OnlyValue(row)
 	if e := r.execution; ok && e != nil && !s.hideRows {
 		e.outcome.Value, e.outcome.HasValue = wire.Integer(value, e.binary)
-	} else if ok && r.probe != nil {
-		r.probe.value = string(value)
 	}
 }
 
@@ -240,7 +242,12 @@ func (s *session) onComplete(r *request, body []byte) {
 	}
 	s.aborted = string(tag) == "ROLLBACK"
 	switch string(tag) {
+	case "BEGIN", "START TRANSACTION":
+		s.inBlock = true
+	case "ROLLBACK", "PREPARE TRANSACTION": // the tag does not tell of AND CHAIN or a savepoint
+		s.inBlock = false
 	case "COMMIT":
+		s.inBlock = false
 		s.transactionEnded(true)
 	case "DEALLOCATE ALL", "DISCARD ALL":
 		s.deallocatedAll()
@@ -251,16 +258,8 @@ func (s *session) onError(r *request, body []byte, whole bool) (pass bool) {
 	code := wire.Field(body, wire.FieldCode)
 	var instead wire.Frames
 	switch {
-	case r.probe != nil && string(wire.Field(body, wire.FieldSeverity)) == "ERROR":
-		r.probe.failed = true
-		if s.txStatus != wire.TxIdle && whole {
-			s.probeError = bytes.Clone(body)
-		}
-		instead = wire.Frames{}
-	case s.probeError != nil && string(code) == "25P02":
-		// The client would not know why its transaction is aborted.
-		instead, code = instead.Raw(wire.ErrorResponse, s.probeError), wire.Field(s.probeError, wire.FieldCode)
-		s.probeError = nil
+	case r.instead != nil && string(wire.Field(body, wire.FieldSeverity)) == "ERROR":
+		instead, code = instead.Raw(wire.ErrorResponse, r.instead), wire.Field(r.instead, wire.FieldCode)
 	case r.edit != nil && whole:
 		instead = s.undo(r.edit, wire.ErrorResponse, body)
 	}
@@ -269,7 +268,7 @@ func (s *session) onError(r *request, body []byte, whole bool) (pass bool) {
 		s.charge(e)
 		s.finish(e.execution, Failed)
 	}
-	s.rows, s.worked, s.copyingIn, s.aborted = 0, false, false, true
+	s.rows, s.worked, s.copyingIn, s.aborted, s.inBlock = 0, false, false, true, false
 	if !s.queue.empty() && !answers(wire.ReadyForQuery, r.kind) {
 		s.skipToSync()
 	}
@@ -302,12 +301,12 @@ func (s *session) onReady(body []byte) (pass bool) {
 	}
 	s.queue.pop()
 	s.txStatus, s.worked = body[0], false
-	if r.probe != nil {
-		s.aborted = s.txStatus == wire.TxFailed
-		close(r.probe.answered)
+	// Since version 18, a Query can leave a pipeline's own transaction open, and reports it as a block.
+	s.inBlock = s.txStatus == wire.TxBlock && (s.inBlock || !r.midPipeline)
+	if r.inquiry != nil {
 		return false
 	}
-	s.probeError = nil
+	s.tellParameters()
 	s.closePortal(r.replaces)
 	if !s.queue.empty() {
 		s.readyAt = time.Now()
@@ -330,7 +329,9 @@ func (s *session) transactionEnded(committed bool) {
 			s.closePortal(e)
 		}
 	}
-	if s.advisor != nil {
+	if s.advising {
+		s.deferred = append(s.deferred, func() { s.advisor.TransactionEnded(committed) })
+	} else if s.advisor != nil {
 		s.consult(func() { s.advisor.TransactionEnded(committed) })
 	}
 }

@@ -51,6 +51,7 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 	}
 	s.watchCopy(kind)
 	s.executed = kind == wire.Execute || s.executed && kind != wire.Sync
+	s.holding = kind == wire.Execute || s.holding && kind != wire.Sync
 	if s.restoreAfter != nil && !s.continuesSteered(kind, body) {
 		s.restoreSettings()
 	}
@@ -63,7 +64,9 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 	case wire.Parse:
 		return s.onParse(body, whole), nil
 	case wire.Bind:
-		return s.onBind(body, whole), nil
+		pass = s.onBind(body, whole)
+		s.holding = true
+		return pass, nil
 	case wire.Describe, wire.Close:
 		s.onObject(kind, body)
 	case wire.Execute:
@@ -87,11 +90,15 @@ func (s *session) wants(sql []byte) (wanted bool) {
 	return wanted
 }
 
-// ask is consult for the calls from which the advisor may probe.
+// ask is consult for the calls from which the advisor may inquire.
 func (s *session) ask(call func()) {
 	s.advising = true
 	s.consult(call)
 	s.advising = false
+	for _, call := range s.deferred {
+		s.consult(call)
+	}
+	s.deferred = nil
 }
 
 func (s *session) onQuery(body []byte, whole bool) (pass bool) {
@@ -112,6 +119,11 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 		advice.Steering = nil
 	}
 	r.execution = &execution{done: advice.Done}
+	if r.instead, s.interruption = s.interruption, nil; r.instead != nil {
+		s.requests.Insert(wire.Frames{}.Query(failure))
+		s.expect(r)
+		return false
+	}
 	if sql, r.edit = editQuery(sql, advice); r.edit != nil {
 		r.execution.wrapped = advice.Steering != nil && len(advice.Steering.Settings) > 0
 		s.requests.Insert(wire.Frames{}.Query(sql))
@@ -122,7 +134,10 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 
 func (s *session) onParse(body []byte, whole bool) (pass bool) {
 	r := request{kind: wire.Parse}
-	defer func() { s.expect(r) }()
+	defer func() {
+		s.passOnInterruption()
+		s.expect(r)
+	}()
 	name, rest, _ := wire.String(body)
 	if rest == nil {
 		name = body // too long to see the end of, but only its start counts
@@ -145,7 +160,7 @@ func (s *session) onParse(body []byte, whole bool) (pass bool) {
 	if arguments := s.argumentsAhead(st.name); arguments != nil {
 		s.earlyAdvice = s.adviseBind(st, arguments, true)
 	}
-	st.batch = s.batch // a probe may have used up the last one
+	st.batch = s.batch // an inquiry may have used up the last one
 	s.keepStatement(st)
 	if a := s.earlyAdvice; a != nil && a.Steering == nil && a.Comment != "" {
 		sql, r.edit = editQuery(sql, *a)
@@ -187,7 +202,9 @@ func (s *session) adviseBind(st *statement, arguments []byte, withParse bool) *A
 		return nil
 	}
 	var advice Advice
+	s.binding = bound{st.types, arguments}
 	s.ask(func() { advice = st.advise(b) })
+	s.binding = bound{}
 	if advice = s.checked(advice); !b.CanSteer {
 		advice.Steering = nil
 	}
@@ -203,6 +220,7 @@ func (s *session) onBind(body []byte, whole bool) (pass bool) {
 	st := s.statementNamed(name)
 	if advice == nil && st != nil && ok && whole && !s.muted {
 		advice = s.adviseBind(st, arguments, false)
+		s.passOnInterruption()
 	}
 	if advice == nil {
 		s.expect(r)

@@ -36,14 +36,14 @@ type session struct {
 	hideRows bool
 
 	// mu guards the rest, and is never held while waiting for the network.
-	mu         sync.Mutex
-	advisor    Advisor // nil before login, and in a session that is only relayed
-	parameters map[string]string
-	notices    wire.Frames
-	cancelKey  []byte
-	forgetKey  func()
-	loggedIn   bool
-	closing    *fatal // why the proxy is ending the session
+	mu        sync.Mutex
+	advisor   Advisor // nil before login, and in a session that is only relayed
+	notices   wire.Frames
+	cancelKey []byte
+	forgetKey func()
+	loggedIn  bool
+	closing   *fatal // why the proxy is ending the session
+	reports
 	conversation
 	prepared
 }
@@ -53,7 +53,7 @@ func newSession(l *login, b *backend, startup wire.Packet, early []byte) *sessio
 		login: l, backend: b, startup: startup,
 		requests: wire.Connect(b.conn, l.client, early), replies: b.replies,
 		serverGone: make(chan struct{}),
-		parameters: map[string]string{},
+		reports:    reports{parameters: map[string]string{}},
 		forgetKey:  func() {},
 	}
 	// Logging in ends with ReadyForQuery, like a query.

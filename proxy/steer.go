@@ -15,11 +15,22 @@ const hiddenName = "pgsumrdf_hidden"
 
 var plainWord = regexp.MustCompile(`^[\w.-]+$`)
 
+func (c Setting) malformed() bool {
+	return !plainWord.MatchString(c.Name) || strings.Contains(c.Value, "\x00")
+}
+
+// literal spells the value so that no encoding or setting can make it more than text.
+func (c Setting) literal() string {
+	if plainWord.MatchString(c.Value) {
+		return "'" + c.Value + "'"
+	}
+	return fmt.Sprintf("pg_catalog.convert_from(pg_catalog.decode('%x', 'hex'), pg_catalog.pg_client_encoding())", c.Value)
+}
+
 // checked returns advice without the parts that could not be sent safely.
 func (s *session) checked(a Advice) Advice {
-	unsafeSetting := func(c Setting) bool { return !plainWord.MatchString(c.Name) || !plainWord.MatchString(c.Value) }
 	if st := a.Steering; strings.Contains(a.Comment, "\x00") ||
-		st != nil && (strings.Contains(st.SQL, "\x00") || slices.ContainsFunc(st.Settings, unsafeSetting)) {
+		st != nil && (strings.Contains(st.SQL, "\x00") || slices.ContainsFunc(st.Settings, Setting.malformed)) {
 		s.config.Logger.Error("ignored advice with a NUL byte or a malformed setting")
 		return Advice{Done: a.Done}
 	}
@@ -36,7 +47,7 @@ func settingQueries(settings []Setting) (apply, restore string) {
 		saved := fmt.Sprint("pgsumrdf.saved_", i)
 		applies = append(applies,
 			fmt.Sprintf(assign, saved, "pg_catalog.current_setting('"+c.Name+"')"),
-			fmt.Sprintf(assign, c.Name, "'"+c.Value+"'"))
+			fmt.Sprintf(assign, c.Name, c.literal()))
 		restores = append(restores, fmt.Sprintf(assign, c.Name, "pg_catalog.current_setting('"+saved+"')"))
 	}
 	return "SELECT " + strings.Join(applies, ", "), "SELECT " + strings.Join(restores, ", ")
@@ -49,19 +60,19 @@ func (s *session) bindSteered(r request, st *statement, arguments []byte, advice
 	r.edit = e.edit
 
 	// This fails just as the Bind would if the client's statement is gone, or if its columns have changed.
-	s.hide(request{kind: wire.Describe}, wire.Frames{}.Describe(wire.Statement, st.name))
+	s.hide(request{}, wire.Frames{}.Describe(wire.Statement, st.name))
 	if settings := advice.Steering.Settings; len(settings) > 0 {
 		apply, restore := settingQueries(settings)
-		s.runHidden(apply, nil)
+		s.runHidden(request{}, apply, bound{})
 		s.restoreAfter, s.restoreSetting = e, restore
 	}
-	s.closeHidden(wire.Statement, nil)
+	s.closeHidden(request{}, wire.Statement)
 	sql := advice.Steering.SQL + commentSuffix(advice.Steering.SQL, advice.Comment)
-	s.hide(request{kind: wire.Parse, edit: e.edit, execution: e}, wire.Frames{}.Parse(hiddenName, sql, st.types))
+	s.hide(request{edit: e.edit, execution: e}, wire.Frames{}.Parse(hiddenName, sql, st.types))
 	s.requests.Insert(wire.Frames{}.Bind(e.portal, hiddenName, arguments))
 	s.expect(r)
 	// The portal keeps its plan.
-	s.closeHidden(wire.Statement, nil)
+	s.closeHidden(request{}, wire.Statement)
 }
 
 // continuesSteered reports whether a message still needs the steered settings.
@@ -73,19 +84,19 @@ func (s *session) continuesSteered(kind byte, body []byte) bool {
 }
 
 func (s *session) restoreSettings() {
-	s.runHidden(s.restoreSetting, nil)
+	s.runHidden(request{}, s.restoreSetting, bound{})
 	s.restoreAfter, s.restoreSetting = nil, ""
 }
 
 // runHidden runs a query without touching the client's unnamed statement or portal.
-func (s *session) runHidden(sql string, p *probe) {
-	s.closeHidden(wire.Statement, p)
-	s.closeHidden(wire.Portal, p)
-	s.hide(request{kind: wire.Parse, probe: p}, wire.Frames{}.Parse(hiddenName, sql, nil))
-	s.hide(request{kind: wire.Bind, probe: p}, wire.Frames{}.Bind(hiddenName, hiddenName, nil))
-	s.hide(request{kind: wire.Execute, probe: p}, wire.Frames{}.Execute(hiddenName))
-	s.closeHidden(wire.Portal, p)
-	s.closeHidden(wire.Statement, p)
+func (s *session) runHidden(r request, sql string, with bound) {
+	s.closeHidden(r, wire.Statement)
+	s.closeHidden(r, wire.Portal)
+	s.hide(r, wire.Frames{}.Parse(hiddenName, sql, with.types))
+	s.hide(r, wire.Frames{}.Bind(hiddenName, hiddenName, with.arguments))
+	s.hide(r, wire.Frames{}.Execute(hiddenName))
+	s.closeHidden(r, wire.Portal)
+	s.closeHidden(r, wire.Statement)
 }
 
 // tidyUp closes a hidden statement that an error left on the server, before the
@@ -93,16 +104,16 @@ func (s *session) runHidden(sql string, p *probe) {
 func (s *session) tidyUp() {
 	if s.closeSkipped && s.quiet() && !s.muted {
 		s.closeSkipped = false
-		s.closeHidden(wire.Statement, nil)
+		s.closeHidden(request{}, wire.Statement)
 	}
 }
 
-func (s *session) closeHidden(object byte, p *probe) {
-	s.hide(request{kind: wire.Close, probe: p}, wire.Frames{}.Close(object, hiddenName))
+func (s *session) closeHidden(r request, object byte) {
+	s.hide(r, wire.Frames{}.Close(object, hiddenName))
 }
 
 func (s *session) hide(r request, message wire.Frames) {
-	r.hidden = true
+	r.kind, r.hidden = message[0], true
 	s.requests.Insert(message)
 	s.expect(r)
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
-// advisorView implements [Session]. The session's lock is held whenever an advisor runs.
+// advisorView implements [Session] and [Inquirer]. The session's lock is held whenever an advisor runs.
 type advisorView struct{ s *session }
 
 func (v advisorView) Startup(name string) string {
@@ -29,33 +29,15 @@ func (v advisorView) Notice(message string) {
 
 func (v advisorView) Forget(name string) { v.s.dropStatement(v.s.statements[nameKey(name)]) }
 
-// probe is a hidden query whose result is awaited.
-type probe struct {
-	value    string
-	failed   bool
-	answered chan struct{}
+func (v advisorView) Probe(sql string) (value string, ok bool) {
+	value, err := v.s.inquire(sql, nil, bound{})
+	return value, err == nil
 }
 
-func (v advisorView) Probe(sql string) (value string, ok bool) {
-	s := v.s
-	if !s.advising || !s.quiet() || s.txStatus == wire.TxFailed {
-		return "", false
+func (v advisorView) Inquire(sql string, settings []Setting) (value string, err error) {
+	var with bound
+	if v.s.binding.arguments != nil && strings.Contains(sql, "$") {
+		with = bound{v.s.binding.types, wire.WithTextResults(v.s.binding.arguments)}
 	}
-	p := &probe{answered: make(chan struct{})}
-	s.runHidden(sql, p)
-	s.hide(request{kind: wire.Sync, probe: p}, wire.Frames{}.Sync())
-
-	// No other call can reach the advisor meanwhile, as nothing else awaits a reply.
-	s.probing = true
-	s.mu.Unlock()
-	if s.requests.Flush() == nil {
-		select {
-		case <-p.answered:
-			value, ok = p.value, !p.failed
-		case <-s.serverGone:
-		}
-	}
-	s.mu.Lock()
-	s.probing = false
-	return value, ok
+	return v.s.inquire(sql, settings, with)
 }

@@ -53,5 +53,6 @@ const (
 // The statuses in ReadyForQuery.
 const (
 	TxIdle   = 'I'
+	TxBlock  = 'T'
 	TxFailed = 'E'
 )

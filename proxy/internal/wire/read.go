@@ -101,6 +101,13 @@ func OnlyValue(row []byte) (value []byte, ok bool) {
 	return value, columns == 1 && value != nil && c.done()
 }
 
+// FirstValue returns the first value of a DataRow, which is nil for NULL.
+func FirstValue(row []byte) []byte {
+	c := cursor{rest: row}
+	c.uint16()
+	return c.value()
+}
+
 // FirstColumnIsBinary reads a RowDescription.
 func FirstColumnIsBinary(description []byte) bool {
 	const sourceAndType = 16 // table, column, type, size and modifier
@@ -133,6 +140,7 @@ const (
 	FieldCode     = 'C'
 	FieldMessage  = 'M'
 	FieldPosition = 'P'
+	FieldContext  = 'W'
 	FieldFile     = 'F'
 )
 

@@ -56,6 +56,9 @@ func (f Frames) Close(object byte, name string) Frames {
 // Sync adds a Sync.
 func (f Frames) Sync() Frames { return f.add(&pgproto3.Sync{}) }
 
+// Flush adds a Flush.
+func (f Frames) Flush() Frames { return f.add(&pgproto3.Flush{}) }
+
 // Terminate adds a Terminate.
 func (f Frames) Terminate() Frames { return f.add(&pgproto3.Terminate{}) }
 
@@ -85,4 +88,25 @@ func (f Frames) Edited(kind byte, body []byte, edit func(field byte, value strin
 		}
 	}
 	return f.Raw(kind, append(edited, 0))
+}
+
+// WithoutPlace returns the body of an error without its position and context.
+func WithoutPlace(body []byte) []byte {
+	return Frames{}.Edited(ErrorResponse, body, func(field byte, value string) string {
+		if field == FieldPosition || field == FieldContext {
+			return ""
+		}
+		return value
+	})[headerSize:]
+}
+
+// WithTextResults returns well-formed [Arguments] with the same parameters, and all results as text.
+func WithTextResults(arguments []byte) []byte {
+	c := cursor{rest: arguments}
+	c.bytes(2 * c.uint16())
+	for range c.uint16() {
+		c.value()
+	}
+	n := len(arguments) - len(c.rest)
+	return append(arguments[:n:n], 0, 0)
 }
