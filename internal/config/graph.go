@@ -40,6 +40,8 @@ type ClassTable struct {
 	// Name is spelled as in SQL, and may hold the wildcards * and ?.
 	Name    string `toml:"name"`
 	Subject string `toml:"subject"`
+	// SubjectType is a second column of the subject, for ids that are unique only within a type.
+	SubjectType string `toml:"subject_type"`
 	// Graph is a named-graph or tenant column.
 	Graph string `toml:"graph"`
 	// Filter is an SQL condition that the rows of the graph meet.
@@ -52,6 +54,8 @@ type ClassTable struct {
 type PropertyTable struct {
 	ClassTable
 	Object string `toml:"object"`
+	// ObjectType is to Object as SubjectType is to Subject.
+	ObjectType string `toml:"object_type"`
 	// Literal is the column that holds the object where Object is NULL.
 	Literal string `toml:"literal"`
 }
@@ -60,6 +64,8 @@ type PropertyTable struct {
 type TripleTable struct {
 	PropertyTable
 	Predicate string `toml:"predicate"`
+	// Values replaces Literal where there are several such columns. The first that is not NULL counts.
+	Values []string `toml:"values"`
 }
 
 // Dictionary is a table that gives the terms behind ids.
@@ -126,6 +132,12 @@ func (g *Graph) check() error {
 		locate(&t.ClassTable, "triple_table", i)
 		need(t.Place, "predicate", t.Predicate)
 		need(t.Place, "object", t.Object)
+		if t.Literal != "" && len(t.Values) > 0 {
+			return t.Place.Errorf("literal", "a table has either literal or values; add %q to values", t.Literal)
+		}
+		if slices.Contains(t.Values, "") {
+			return t.Place.Errorf("values", "values has an empty name; list the columns that hold the object where %q is NULL", t.Object)
+		}
 	}
 	for i := range g.PropertyTables {
 		t := &g.PropertyTables[i]

@@ -70,9 +70,12 @@ func (w *tomlWriter) table(array string, t TripleTable) {
 		w.key("name", t.Name, "")
 	}
 	w.key("subject", t.Subject, "")
+	w.key("subject_type", t.SubjectType, "the subject is this column and that one together")
 	w.key("predicate", t.Predicate, "")
 	w.key("object", t.Object, "")
+	w.key("object_type", t.ObjectType, "the object is this column and that one together")
 	w.key("literal", t.Literal, "holds the object where that is NULL")
+	w.list("values", t.Values, "hold the object where that is NULL")
 	w.key("graph", t.Graph, "named graph or tenant")
 	w.key("filter", t.Filter, "queries must have this condition too")
 }
@@ -84,10 +87,24 @@ func (w *tomlWriter) section(indent, header string) {
 
 // key leaves out an empty value.
 func (w *tomlWriter) key(name, value, comment string) {
-	if value == "" {
-		return
+	if value != "" {
+		w.line(name, quote(value), comment)
 	}
-	line := w.indent + name + " = " + quote(value)
+}
+
+// list leaves out an empty list.
+func (w *tomlWriter) list(name string, values []string, comment string) {
+	quoted := make([]string, len(values))
+	for i, value := range values {
+		quoted[i] = quote(value)
+	}
+	if len(values) > 0 {
+		w.line(name, "["+strings.Join(quoted, ", ")+"]", comment)
+	}
+}
+
+func (w *tomlWriter) line(name, value, comment string) {
+	line := w.indent + name + " = " + value
 	if comment != "" {
 		line = fmt.Sprintf("%-32s # %s", line, comment)
 	}

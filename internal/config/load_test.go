@@ -36,6 +36,7 @@ func TestFaultsNameThePlaceAndTheFix(t *testing.T) {
 		{"[[graph]]\ntarget = '7'", `f.toml:2: graph.target must be a whole number`},
 		{"", "f.toml: there is no [[graph]]"},
 		{"[[graph]]\nname = 'g'", `f.toml:1: graph "g" maps no table`},
+		{graph + "[[graph.triple_table]]\nname = 'p'\nsubject = 's'\npredicate = 'p'\nobject = 'o'\nliteral = 'a'\nvalues = ['b']", `f.toml:11: a table has either literal or values`},
 		{graph + graph, `f.toml:7: two graphs are named "g"`},
 		{graph + "[[graph.property_table]]\nname = 'p'\nsubject = 's'", `f.toml:6: this table needs the key object`},
 	} {
