@@ -5,9 +5,8 @@ import (
 	"strconv"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // words reads a statement's tokens. Session commands are simple enough to be
@@ -210,21 +209,18 @@ func classifyDrop(w *words, s *Statement) {
 
 // Arguments returns the arguments of an [Execute]. Those that are not constants are unknown.
 func (s *Statement) Arguments() []Param {
-	stmt, err := pgparse.Parse(s.execute)
+	parsed, err := resolve.Parse(s.execute)
 	if err != nil {
 		return nil
 	}
-	if explain := stmt.GetExplainStmt(); explain != nil {
-		stmt = explain.GetQuery()
-	}
 	var params []Param
-	for _, arg := range stmt.GetExecuteStmt().GetParams() {
+	for _, arg := range parsed.Arguments() {
 		params = append(params, argument(arg))
 	}
 	return params
 }
 
-func argument(arg *pg.Node) Param {
+func argument(arg *resolve.Expr) Param {
 	if v, ok := constantOf(arg); ok {
 		return v.resolve(nil)
 	}

@@ -3,60 +3,55 @@ package sqltocq
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // conditions adds a WHERE or ON clause to b.
-func (t *translation) conditions(n *pg.Node, s *scope, b *block) {
+func (t *translation) conditions(conjuncts []*resolve.Expr, b *block) {
 	// Comparisons go first: the outer joins that they make inner are then open to the rest.
-	conjuncts := pgparse.Conjuncts(n)
 	for _, comparisons := range []bool{true, false} {
 		for _, c := range conjuncts {
-			if (c.GetAExpr() != nil) == comparisons {
-				t.condition(c, false, s, b)
+			if (resolve.Operator <= c.Kind && c.Kind <= resolve.DistinctFrom) == comparisons {
+				t.condition(c, false, b)
 			}
 		}
 	}
 }
 
 // condition adds n, or its negation, to b: exactly if it can, and otherwise as a guess.
-func (t *translation) condition(n *pg.Node, negated bool, s *scope, b *block) {
-	if !t.exactCondition(n, negated, s, b) {
-		t.guess(n, negated, s, b)
+func (t *translation) condition(n *resolve.Expr, negated bool, b *block) {
+	if !t.exactCondition(n, negated, b) {
+		t.guess(n, negated, b)
 	}
 }
 
-func (t *translation) exactCondition(n *pg.Node, negated bool, s *scope, b *block) bool {
-	if t.coverFilter(n, negated, s, b) {
+func (t *translation) exactCondition(n *resolve.Expr, negated bool, b *block) bool {
+	if t.coverFilter(n, negated, b) {
 		return true
 	}
-	if test, ok := s.testOf(n, negated); ok {
+	if test, ok := t.testOf(n, negated); ok {
 		return b.addTest(test)
 	}
-	if c, ok := s.checkOf(n, negated); ok {
+	if c, ok := t.checkOf(n, negated); ok {
 		b.checks = append(b.checks, c)
 		return true
 	}
-	switch n := n.GetNode().(type) {
-	case *pg.Node_BoolExpr:
-		args := n.BoolExpr.GetArgs()
-		switch op := n.BoolExpr.GetBoolop(); {
-		case op == pg.BoolExprType_NOT_EXPR:
-			t.condition(args[0], !negated, s, b)
-		case (op == pg.BoolExprType_OR_EXPR) != negated:
-			return t.disjunction(args, negated, s, b)
-		default:
-			for _, arg := range args {
-				t.condition(arg, negated, s, b)
-			}
+	switch n.Kind {
+	case resolve.Not:
+		t.condition(n.Args[0], !negated, b)
+		return true
+	case resolve.And, resolve.Or:
+		if (n.Kind == resolve.Or) != negated {
+			return t.disjunction(n.Args, negated, b)
+		}
+		for _, arg := range n.Args {
+			t.condition(arg, negated, b)
 		}
 		return true
-	case *pg.Node_AExpr:
-		return t.equality(n.AExpr, negated, s, b)
-	case *pg.Node_SubLink:
-		return t.subLink(n.SubLink, negated, s, b)
+	case resolve.Operator, resolve.In:
+		return t.equality(n, negated, b)
+	case resolve.Exists, resolve.InQuery, resolve.AllOfQuery:
+		return t.subLink(n, negated, b)
 	}
 	return false
 }
@@ -80,33 +75,29 @@ func (b *block) addTest(t columnTest) bool {
 }
 
 // equality adds an equality between columns, rows, or a column and a subquery.
-func (t *translation) equality(x *pg.A_Expr, negated bool, s *scope, b *block) bool {
+func (t *translation) equality(x *resolve.Expr, negated bool, b *block) bool {
 	operator := "="
 	if negated {
 		operator = "<>"
 	}
-	if pgparse.BuiltinName(x.GetName()) != operator {
+	if x.Name != operator || len(x.Args) < 2 || x.Kind == resolve.In && negated {
 		return false
 	}
-	left, right := x.GetLexpr(), x.GetRexpr()
-	if x.GetKind() == pg.A_Expr_Kind_AEXPR_IN && !negated { // a list of columns or of rows
-		var alternatives []*pg.Node
-		for _, item := range right.GetList().GetItems() {
-			alternatives = append(alternatives, pg.MakeAExprNode(pg.A_Expr_Kind_AEXPR_OP, x.GetName(), left, item, -1))
+	left, right := x.Args[0], x.Args[1]
+	if x.Kind == resolve.In { // a list of columns or of rows
+		var alternatives []*resolve.Expr
+		for _, item := range x.Args[1:] {
+			alternatives = append(alternatives, &resolve.Expr{Kind: resolve.Operator, Name: "=", Args: []*resolve.Expr{left, item}})
 		}
-		return t.disjunction(alternatives, false, s, b)
+		return t.disjunction(alternatives, false, b)
 	}
-	if x.GetKind() != pg.A_Expr_Kind_AEXPR_OP {
-		return false
-	}
-	if left.GetSubLink() != nil {
+	if left.Item != nil {
 		left, right = right, left
 	}
-	if link := right.GetSubLink(); link.GetSubLinkType() == pg.SubLinkType_EXPR_SUBLINK {
-		// A scalar subquery has at most one row, or the statement fails.
-		return t.semiJoin(s.operands(left), link.GetSubselect(), exists, s, b)
+	if right.Kind == resolve.ScalarQuery { // it has at most one row, or the statement fails
+		return t.semiJoin(t.operands(left), right.Item.Query, exists, b)
 	}
-	ls, rs := s.operands(left), s.operands(right)
+	ls, rs := t.operands(left), t.operands(right)
 	if len(ls) != len(rs) {
 		return false
 	}
@@ -118,13 +109,13 @@ func (t *translation) equality(x *pg.A_Expr, negated bool, s *scope, b *block) b
 }
 
 // operands returns the fields of a row constructor, or else the one operand.
-func (s *scope) operands(n *pg.Node) []operand {
-	if n.GetRowExpr() == nil {
-		return []operand{s.operand(n)}
+func (t *translation) operands(n *resolve.Expr) []operand {
+	if n.Kind != resolve.Row {
+		return []operand{t.operand(n)}
 	}
 	var fields []operand
-	for _, arg := range n.GetRowExpr().GetArgs() {
-		fields = append(fields, s.operand(arg))
+	for _, arg := range n.Args {
+		fields = append(fields, t.operand(arg))
 	}
 	return fields
 }
@@ -160,36 +151,34 @@ func (t *translation) equate(l, r operand, b *block) bool {
 }
 
 // subLink adds EXISTS, IN and their negations.
-func (t *translation) subLink(link *pg.SubLink, negated bool, s *scope, b *block) bool {
-	operator := pgparse.BuiltinName(link.GetOperName())
+func (t *translation) subLink(link *resolve.Expr, negated bool, b *block) bool {
 	var subjects []operand
-	switch kind := link.GetSubLinkType(); {
-	case kind == pg.SubLinkType_EXISTS_SUBLINK:
-	case kind == pg.SubLinkType_ANY_SUBLINK && (operator == "=" || len(link.GetOperName()) == 0):
-		subjects = s.operands(link.GetTestexpr())
-	case kind == pg.SubLinkType_ALL_SUBLINK && operator == "<>":
-		subjects, negated = s.operands(link.GetTestexpr()), !negated
+	switch {
+	case link.Kind == resolve.Exists:
+	case link.Kind == resolve.InQuery && link.Name == "=":
+		subjects = t.operands(link.Args[0])
+	case link.Kind == resolve.AllOfQuery && link.Name == "<>":
+		subjects, negated = t.operands(link.Args[0]), !negated
 	default:
 		return false
 	}
 	if negated {
-		return t.semiJoin(subjects, link.GetSubselect(), notExists, s, b)
+		return t.semiJoin(subjects, link.Item.Query, notExists, b)
 	}
-	return t.semiJoin(subjects, link.GetSubselect(), exists, s, b)
+	return t.semiJoin(subjects, link.Item.Query, exists, b)
 }
 
 // semiJoin adds a subquery whose columns must equal the subjects, if there are any.
-func (t *translation) semiJoin(subjects []operand, subquery *pg.Node, mode blockMode, s *scope, b *block) bool {
-	q := subquery.GetSelectStmt()
+func (t *translation) semiJoin(subjects []operand, q *resolve.Query, mode blockMode, b *block) bool {
 	if isOneRow(q) || slices.ContainsFunc(subjects, func(o operand) bool { return !o.showsResource() && o.constant == nil }) {
 		return false
 	}
 	inner := b.newChild(mode)
-	row := t.query(q, s, inner, role{asSet: true, anyRow: subjects == nil})
+	row := t.query(q, inner, role{asSet: true, anyRow: subjects == nil})
 	for i, subject := range subjects {
 		var column operand
-		if !row.open && i < len(row.columns) {
-			column = row.columns[i].operand
+		if !q.Open && i < len(row.outputs) {
+			column = row.outputs[i]
 		}
 		if mode == notExists && (subject.null != 0 || subject.constant != nil || column.null != 0 ||
 			column.owner == nil || !inner.sees(column.owner)) {
@@ -211,7 +200,7 @@ const maxOrBranches = 64
 type overlap struct{ a, b []test }
 
 // disjunction adds an OR as a sum of arms.
-func (t *translation) disjunction(args []*pg.Node, negated bool, s *scope, b *block) bool {
+func (t *translation) disjunction(args []*resolve.Expr, negated bool, b *block) bool {
 	if t.orBranches*len(args) > maxOrBranches {
 		return false
 	}
@@ -220,7 +209,7 @@ func (t *translation) disjunction(args []*pg.Node, negated bool, s *scope, b *bl
 	var unmet facts // that no simple arm so far is true
 	for _, arg := range args {
 		a := b.newChild(arm)
-		if t.condition(arg, negated, s, a); !a.isExact() {
+		if t.condition(arg, negated, a); !a.isExact() {
 			return false
 		}
 		if complement, ok := a.complement(); ok {

@@ -1,13 +1,9 @@
 package sqltocq
 
 import (
-	"fmt"
 	"strconv"
-	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // filterTerm is a conjunct of a table's filter, in a form that other spellings of it share.
@@ -28,95 +24,70 @@ type cover struct {
 	same *check
 }
 
-func parseFilter(table *Table) []filterTerm {
+func parseFilter(table *Table, relation *resolve.Relation) []filterTerm {
 	if table.Filter == "" {
 		return nil
 	}
-	stmt, err := pgparse.Parse("SELECT WHERE (" + table.Filter + "\n)")
+	conditions, err := resolve.Conditions(table.Filter, relation)
 	if err != nil {
 		return []filterTerm{{}}
 	}
-	a, row := &atom{}, rowType{}
-	for i := range table.Columns {
-		row.columns = append(row.columns, namedOperand{table.Columns[i].Name, operand{atom: a, column: &table.Columns[i]}})
-	}
-	s := &scope{from: fromItem{row, []rangeRow{{table.Schema, table.Name, row}}}}
+	t, a := newTranslation(nil), &atom{}
 	var terms []filterTerm
-	for _, n := range pgparse.Conjuncts(stmt.GetSelectStmt().GetWhereClause()) {
-		term, _ := s.filterTermOf(n, false)
+	for _, c := range conditions {
+		c.Walk(func(e *resolve.Expr) bool {
+			if e.Column != nil {
+				t.columns[e.Column] = operand{atom: a, column: &table.Columns[e.Column.Index]}
+			}
+			return true
+		})
+		term, _ := t.filterTermOf(c, false)
 		terms = append(terms, term)
 	}
 	return terms
 }
 
 // filterTermOf normalises a condition on the columns of one atom, and returns one of them.
-func (s *scope) filterTermOf(n *pg.Node, negated bool) (filterTerm, operand) {
-	if n.GetBoolExpr().GetBoolop() == pg.BoolExprType_NOT_EXPR {
-		return s.filterTermOf(n.GetBoolExpr().GetArgs()[0], !negated)
+func (t *translation) filterTermOf(n *resolve.Expr, negated bool) (filterTerm, operand) {
+	if n.Kind == resolve.Not {
+		return t.filterTermOf(n.Args[0], !negated)
 	}
-	if o, v := s.columnEquals(n, negated); v != nil && o.atom != nil {
+	if o, v := t.columnEquals(n, negated); v != nil && o.atom != nil {
 		return filterTerm{key: "=" + o.column.Name, equals: v, class: o.column.class()}, o
 	}
-	var (
-		key    strings.Builder
-		column operand
-		known  = true
-	)
-	fmt.Fprint(&key, negated)
-	pgparse.Walk(n, func(m *pg.Node) bool {
-		if v, ok := constantOf(m); ok {
-			known = known && v.param == 0
-			fmt.Fprintf(&key, " %q %t", v.text, v.null)
-			return false
+	var column operand
+	known := true
+	key := n.Key(func(c *resolve.Column) string {
+		o := t.column(c)
+		if known = known && o.atom != nil && (column.atom == nil || column.atom == o.atom); !known {
+			return ""
 		}
-		switch m := m.GetNode().(type) {
-		case *pg.Node_ColumnRef:
-			o := s.column(m.ColumnRef)
-			if known = known && o.atom != nil && (column.atom == nil || column.atom == o.atom); known {
-				column = o
-				fmt.Fprintf(&key, " column %q", o.column.Name)
-			}
-			return false
-		case *pg.Node_AExpr:
-			fmt.Fprint(&key, " ", m.AExpr.GetKind())
-		case *pg.Node_BoolExpr:
-			fmt.Fprint(&key, " ", m.BoolExpr.GetBoolop(), len(m.BoolExpr.GetArgs()))
-		case *pg.Node_NullTest:
-			fmt.Fprint(&key, " ", m.NullTest.GetNulltesttype())
-		case *pg.Node_BooleanTest:
-			fmt.Fprint(&key, " ", m.BooleanTest.GetBooltesttype())
-		case *pg.Node_String_:
-			fmt.Fprintf(&key, " name %q", m.String_.GetSval())
-		case *pg.Node_List, *pg.Node_FuncCall, *pg.Node_CoalesceExpr, *pg.Node_TypeCast, *pg.Node_AArrayExpr:
-			fmt.Fprintf(&key, " %T", m)
-		default:
-			known = false
-		}
-		return known
+		column = o
+		return o.column.Name
 	})
 	if !known || column.atom == nil {
 		return filterTerm{}, operand{}
 	}
-	return filterTerm{key: key.String()}, column
+	return filterTerm{key: strconv.FormatBool(negated) + key}, column
 }
 
 // columnEquals recognises column = constant, and the other ways to say it of a boolean.
-func (s *scope) columnEquals(n *pg.Node, negated bool) (operand, *value) {
+func (t *translation) columnEquals(n *resolve.Expr, negated bool) (operand, *value) {
 	truth := func(b bool) *value { return &value{text: strconv.FormatBool(b != negated)} }
-	switch node := n.GetNode().(type) {
-	case *pg.Node_ColumnRef:
-		return s.operand(n), truth(true)
-	case *pg.Node_BooleanTest:
-		o := s.operand(node.BooleanTest.GetArg())
+	switch n.Kind {
+	case resolve.ColumnRef:
+		return t.operand(n), truth(true)
+	case resolve.BooleanTest:
+		o := t.operand(n.Args[0])
 		notNull := o.column != nil && o.column.NotNull
-		switch kind := node.BooleanTest.GetBooltesttype(); {
-		case (kind == pg.BoolTestType_IS_TRUE || kind == pg.BoolTestType_IS_FALSE) && (!negated || notNull):
-			return o, truth(kind == pg.BoolTestType_IS_TRUE)
-		case (kind == pg.BoolTestType_IS_NOT_TRUE || kind == pg.BoolTestType_IS_NOT_FALSE) && (negated || notNull):
-			return o, truth(kind == pg.BoolTestType_IS_NOT_FALSE)
+		switch kind := n.Name; {
+		case (kind == "IS_TRUE" || kind == "IS_FALSE") && (!negated || notNull):
+			return o, truth(kind == "IS_TRUE")
+		case (kind == "IS_NOT_TRUE" || kind == "IS_NOT_FALSE") && (negated || notNull):
+			return o, truth(kind == "IS_NOT_FALSE")
 		}
-	case *pg.Node_AExpr:
-		o, values, equals, ok := s.comparison(node.AExpr)
+	default:
+		o, values, equals, ok := t.comparison(n)
 		switch {
 		case !ok || len(values) != 1 || values[0].array:
 		case equals != negated:
@@ -130,11 +101,11 @@ func (s *scope) columnEquals(n *pg.Node, negated bool) (operand, *value) {
 }
 
 // coverFilter absorbs a condition that repeats a term of a table's filter.
-func (t *translation) coverFilter(n *pg.Node, negated bool, s *scope, b *block) bool {
+func (t *translation) coverFilter(n *resolve.Expr, negated bool, b *block) bool {
 	if !t.graph.filtered {
 		return false
 	}
-	term, column := s.filterTermOf(n, negated)
+	term, column := t.filterTermOf(n, negated)
 	if term.key == "" {
 		return false
 	}

@@ -3,9 +3,7 @@ package sqltocq
 import (
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // The summary holds no values to compare, so other conditions get the customary
@@ -38,25 +36,25 @@ func joinSelectivity(l, r operand) float64 {
 }
 
 // guess adds a condition that cannot be expressed. Its note names no constant.
-func (t *translation) guess(n *pg.Node, negated bool, s *scope, b *block) {
-	var ref *pg.ColumnRef
-	pgparse.Walk(n, func(m *pg.Node) bool {
-		if ref == nil {
-			ref = m.GetColumnRef()
+func (t *translation) guess(n *resolve.Expr, negated bool, b *block) {
+	var ref *resolve.Expr
+	n.Walk(func(e *resolve.Expr) bool {
+		if ref == nil && e.Text != "" && !e.IsLiteral() {
+			ref = e
 		}
-		return ref == nil && m.GetSelectStmt() == nil
+		return ref == nil
 	})
-	what, selectivity := describe(n, s)
+	what, selectivity := t.describe(n)
 	if negated {
 		what = "the negation of " + what
 		selectivity = max(1-selectivity, equalitySelectivity)
 	}
 	if ref != nil {
-		what += " on " + strings.Join(pgparse.Names(ref.GetFields()), ".")
-		if pooled := t.pooledGraphs(s.column(ref)); pooled > 0 && selectivity == equalitySelectivity {
+		what += " on " + ref.Text
+		if pooled := t.pooledGraphs(t.operand(ref)); pooled > 0 && selectivity == equalitySelectivity {
 			// A resource mostly stays within one graph or tenant, so only the first choice of one counts.
 			selectivity = 1
-			if _, values, _, ok := s.comparison(n.GetAExpr()); ok && !t.pooledGuess {
+			if _, values, _, ok := t.comparison(n); ok && !t.pooledGuess {
 				selectivity, t.pooledGuess = min(1, float64(len(values))/float64(pooled)), true
 			}
 		}
@@ -71,17 +69,16 @@ func (t *translation) pooledGraphs(o operand) int64 {
 	return t.graph.Tables[o.atom.relation].PooledGraphs
 }
 
-func describe(n *pg.Node, s *scope) (what string, selectivity float64) {
-	x := n.GetAExpr()
-	switch operator := pgparse.BuiltinName(x.GetName()); {
-	case n.GetSubLink() != nil:
+func (t *translation) describe(n *resolve.Expr) (what string, selectivity float64) {
+	switch operator := n.Name; {
+	case n.Item != nil:
 		return "a subquery condition", otherSelectivity
-	case n.GetBoolExpr() != nil:
+	case n.Kind == resolve.Or, n.Kind == resolve.And, n.Kind == resolve.Not:
 		return "an OR", otherSelectivity
-	case x.GetKind() == pg.A_Expr_Kind_AEXPR_DISTINCT, operator == "<>":
+	case operator == "<>":
 		return inequality, 1 - equalitySelectivity
-	case x.GetKind() == pg.A_Expr_Kind_AEXPR_OP && operator == "=":
-		return "an equality", joinSelectivity(s.operand(x.GetLexpr()), s.operand(x.GetRexpr()))
+	case n.Is("="):
+		return "an equality", joinSelectivity(t.operand(n.Args[0]), t.operand(n.Args[1]))
 	case operator == "=":
 		return "an equality", equalitySelectivity
 	case operator == "<", operator == "<=", operator == ">", operator == ">=":

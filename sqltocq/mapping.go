@@ -1,6 +1,8 @@
 // Package sqltocq translates SQL over mapped tables into conjunctive queries.
 package sqltocq
 
+import "github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+
 // Graph says how the tables of one database hold one RDF graph. A summary file
 // carries it as JSON, so that statements can be translated with no database at
 // hand. The JSON names are part of that file's format.
@@ -17,6 +19,12 @@ type Graph struct {
 	Views []View `json:"views,omitempty"`
 	// Namesakes are unmapped relations that share a mapped one's name in another schema.
 	Namesakes []QualifiedName `json:"namesakes,omitempty"`
+
+	// Others and OtherViews are the rest of the database, which statements may join to the graph.
+	Others     []Relation `json:"others,omitempty"`
+	OtherViews []View     `json:"other_views,omitempty"`
+	// Functions classifies functions and operators by name. It is for this module's catalog reader.
+	Functions map[string]resolve.FunctionKind `json:"-"`
 }
 
 // QualifiedName is a relation's name as the catalog stores it, without quotes.
@@ -41,10 +49,36 @@ type Relation struct {
 	// Columns lists every column in the order of SELECT *.
 	Columns []Column `json:"columns"`
 	Indexes []Index  `json:"indexes,omitempty"`
-	// Rows counts the rows that were summarised.
+	// Rows counts the rows that were summarised, or else is PostgreSQL's estimate.
 	Rows int64 `json:"rows"`
 	// Partitioned is set when the rows live in partitions or child tables.
 	Partitioned bool `json:"partitioned,omitempty"`
+	// Access may be nil. Unlike the rest, it can change without outdating a summary.
+	Access *Access `json:"access,omitempty"`
+}
+
+// Access is what bears on the ways to read a table.
+type Access struct {
+	PrimaryKey []string `json:"primary_key,omitempty"`
+	// Indexes lists every index that serves equality, also partial ones and those on expressions.
+	Indexes []IndexDefinition `json:"indexes,omitempty"`
+	// Distinct is PostgreSQL's estimate of each column's number of values, or 0.
+	Distinct []float64 `json:"distinct,omitempty"`
+	// PolicyRunsCode is set if a row policy calls a function that can plan queries of its own.
+	PolicyRunsCode bool `json:"policy_runs_code,omitempty"`
+}
+
+// IndexDefinition is an index as SQL.
+type IndexDefinition struct {
+	Name string `json:"name"`
+	// Parts names its counterparts on partitions and child tables.
+	Parts []string `json:"parts,omitempty"`
+	// Keys are its expressions, up to the first with another collation than its column's.
+	Keys []string `json:"keys"`
+	// Where is the condition of a partial index.
+	Where string `json:"where,omitempty"`
+	// Sorted is set if it gives rows in the order of ORDER BY.
+	Sorted bool `json:"sorted,omitempty"`
 }
 
 // Column is a column of a relation.
@@ -99,4 +133,6 @@ type View struct {
 	Columns []string `json:"columns"`
 	// Definition is its SELECT, with every relation qualified by its schema.
 	Definition string `json:"definition"`
+	// Barrier is set for a security barrier, which PostgreSQL plans by itself.
+	Barrier bool `json:"barrier,omitempty"`
 }

@@ -3,10 +3,8 @@ package sqltocq
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // testOp is what a test does with its values.
@@ -67,10 +65,10 @@ type columnTest struct {
 }
 
 // testOf recognises a condition, or its negation, that is a test.
-func (s *scope) testOf(n *pg.Node, negated bool) (columnTest, bool) {
-	switch n := n.GetNode().(type) {
-	case *pg.Node_AExpr:
-		subject, values, equals, ok := s.comparison(n.AExpr)
+func (t *translation) testOf(n *resolve.Expr, negated bool) (columnTest, bool) {
+	switch n.Kind {
+	case resolve.Operator, resolve.In, resolve.Any, resolve.All:
+		subject, values, equals, ok := t.comparison(n)
 		if !ok || !subject.showsResource() || slices.ContainsFunc(values, subject.mismatches) {
 			return columnTest{}, false
 		}
@@ -78,32 +76,31 @@ func (s *scope) testOf(n *pg.Node, negated bool) (columnTest, bool) {
 		if equals == negated {
 			op = noneOf
 		}
-		t := columnTest{valueTest(subject, op, values), subject, true, subject.comparisonCaveat()}
+		c := columnTest{valueTest(subject, op, values), subject, true, subject.comparisonCaveat()}
 		if op == noneOf && subject.termMayBeNull {
-			t.caveat = nullTermCaveat
+			c.caveat = nullTermCaveat
 		}
 		// NULL <> ALL of an empty array is true.
 		mayBeEmpty := len(values) == 0 || values[0].array
 		if op == noneOf && mayBeEmpty {
-			t.strict = false
+			c.strict = false
 		}
-		return t, true
-	case *pg.Node_NullTest:
-		o := s.operand(n.NullTest.GetArg())
-		t := columnTest{test{slot: o.slot, exclude: o.null}, o, true, o.caveat}
-		if (n.NullTest.GetNulltesttype() == pg.NullTestType_IS_NULL) != negated {
-			t.exclude, t.strict = ^o.null, false
+		return c, true
+	case resolve.IsNull, resolve.IsNotNull:
+		o := t.operand(n.Args[0])
+		c := columnTest{test{slot: o.slot, exclude: o.null}, o, true, o.caveat}
+		if (n.Kind == resolve.IsNull) != negated {
+			c.exclude, c.strict = ^o.null, false
 		}
 		if o.termMayBeNull {
-			t.caveat = nullTermCaveat
+			c.caveat = nullTermCaveat
 		}
-		return t, o.slot != 0
-	case *pg.Node_BoolExpr:
-		switch op := n.BoolExpr.GetBoolop(); {
-		case op == pg.BoolExprType_NOT_EXPR:
-			return s.testOf(n.BoolExpr.GetArgs()[0], !negated)
-		case (op == pg.BoolExprType_OR_EXPR) != negated:
-			return s.testOfAny(n.BoolExpr.GetArgs(), negated)
+		return c, o.slot != 0
+	case resolve.Not:
+		return t.testOf(n.Args[0], !negated)
+	case resolve.And, resolve.Or:
+		if (n.Kind == resolve.Or) != negated {
+			return t.testOfAny(n.Args, negated)
 		}
 	}
 	return columnTest{}, false
@@ -125,22 +122,22 @@ func (o operand) comparisonCaveat() string {
 }
 
 // testOfAny merges an OR of tests on one slot.
-func (s *scope) testOfAny(args []*pg.Node, negated bool) (columnTest, bool) {
-	merged, ok := s.testOf(args[0], negated)
+func (t *translation) testOfAny(args []*resolve.Expr, negated bool) (columnTest, bool) {
+	merged, ok := t.testOf(args[0], negated)
 	for _, arg := range args[1:] {
 		if !ok {
 			break
 		}
-		var t columnTest
-		t, ok = s.testOf(arg, negated)
+		var c columnTest
+		c, ok = t.testOf(arg, negated)
 		switch {
-		case !ok || t.slot != merged.slot || t.column.owner != merged.column.owner:
+		case !ok || c.slot != merged.slot || c.column.owner != merged.column.owner:
 			ok = false
-		case t.op == anyValue && merged.op == anyValue, t.isJustValues() && merged.isJustValues():
-			merged.values = append(merged.values, t.values...)
-			merged.exclude &= t.exclude
-			merged.strict = merged.strict && t.strict
-			merged.caveat = max(merged.caveat, t.caveat)
+		case c.op == anyValue && merged.op == anyValue, c.isJustValues() && merged.isJustValues():
+			merged.values = append(merged.values, c.values...)
+			merged.exclude &= c.exclude
+			merged.strict = merged.strict && c.strict
+			merged.caveat = max(merged.caveat, c.caveat)
 		default:
 			ok = false
 		}
@@ -149,25 +146,24 @@ func (s *scope) testOfAny(args []*pg.Node, negated bool) (columnTest, bool) {
 }
 
 // comparison recognises =, <>, IN, NOT IN, = ANY and <> ALL with constants on one side.
-func (s *scope) comparison(x *pg.A_Expr) (subject operand, values []value, equals, ok bool) {
-	operator := pgparse.BuiltinName(x.GetName())
-	if equals = operator == "="; !equals && operator != "<>" {
+func (t *translation) comparison(x *resolve.Expr) (subject operand, values []value, equals, ok bool) {
+	if equals = x.Name == "="; !equals && x.Name != "<>" || len(x.Args) < 2 {
 		return subject, nil, false, false
 	}
-	subject = s.operand(x.GetLexpr())
-	switch kind := x.GetKind(); {
-	case kind == pg.A_Expr_Kind_AEXPR_OP:
-		other := s.operand(x.GetRexpr())
+	subject = t.operand(x.Args[0])
+	switch kind := x.Kind; {
+	case kind == resolve.Operator:
+		other := t.operand(x.Args[1])
 		if other.constant == nil {
 			subject, other = other, subject
 		}
 		if ok = other.constant != nil; ok {
 			values = []value{*other.constant}
 		}
-	case kind == pg.A_Expr_Kind_AEXPR_IN:
-		values, ok = constantsOf(x.GetRexpr().GetList().GetItems())
-	case kind == pg.A_Expr_Kind_AEXPR_OP_ANY && equals, kind == pg.A_Expr_Kind_AEXPR_OP_ALL && !equals:
-		values, ok = arrayOf(x.GetRexpr())
+	case kind == resolve.In:
+		values, ok = constantsOf(x.Args[1:])
+	case kind == resolve.Any && equals, kind == resolve.All && !equals:
+		values, ok = arrayOf(x.Args[1])
 	}
 	return subject, values, equals, ok
 }
@@ -183,10 +179,9 @@ type check struct {
 }
 
 // checkOf recognises a condition, or its negation, that is a check.
-func (s *scope) checkOf(n *pg.Node, negated bool) (check, bool) {
-	if x := n.GetAExpr(); x != nil {
-		subject, values, equals, ok := s.comparison(x)
-		if !ok || subject.constant == nil {
+func (t *translation) checkOf(n *resolve.Expr, negated bool) (check, bool) {
+	if subject, values, equals, ok := t.comparison(n); ok {
+		if subject.constant == nil {
 			return check{}, false
 		}
 		if equals == negated {
@@ -194,12 +189,12 @@ func (s *scope) checkOf(n *pg.Node, negated bool) (check, bool) {
 		}
 		return check{subject: *subject.constant, op: oneOf, values: values}, true
 	}
-	if x := n.GetNullTest(); x != nil {
-		v := s.operand(x.GetArg()).constant
+	if n.Kind == resolve.IsNull || n.Kind == resolve.IsNotNull {
+		v := t.operand(n.Args[0]).constant
 		if v == nil {
 			return check{}, false
 		}
-		return check{subject: *v, inverted: (x.GetNulltesttype() == pg.NullTestType_IS_NULL) == negated}, true
+		return check{subject: *v, inverted: (n.Kind == resolve.IsNull) == negated}, true
 	}
 	v, ok := constantOf(n)
 	c := check{subject: v, op: oneOf, values: []value{{text: "true", cast: classBool}}}

@@ -1,11 +1,7 @@
 package sqltocq
 
 import (
-	"slices"
-
-	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // role is what the user of a query asks of it.
@@ -17,7 +13,7 @@ type role struct {
 
 // queryResult describes a query's rows.
 type queryResult struct {
-	rowType
+	outputs    []operand
 	aggregates bool
 	counts     bool // its one value is the size of its join
 }
@@ -30,196 +26,131 @@ const (
 )
 
 // query adds the join of q to b.
-func (t *translation) query(q *pg.SelectStmt, s *scope, b *block, r role) queryResult {
-	s = s.withClause(q.GetWithClause())
+func (t *translation) query(q *resolve.Query, b *block, r role) queryResult {
 	if !r.outermost && limits(q, r) {
 		b.note("LIMIT or OFFSET in a subquery was left out")
 	}
-	if q.GetLimitOption() == pg.LimitOption_LIMIT_OPTION_WITH_TIES || len(q.GetLockingClause()) > 0 {
-		t.incomparable = true
-	}
-	switch {
-	case q.GetLarg() != nil:
-		return queryResult{rowType: t.setOperation(q, s, b, r)}
-	case len(q.GetValuesLists()) > 0:
+	t.incomparable = t.incomparable || q.WithTies || q.Locks
+	switch q.Operation {
+	case resolve.IntersectOrExcept:
+		refuse("INTERSECT and EXCEPT are not estimated")
+	case resolve.Union:
+		return queryResult{outputs: t.union(q, b, r)}
+	case resolve.Values:
 		b.note("a VALUES list was left out")
-		return queryResult{rowType: rowType{open: true}}
+		return queryResult{}
+	case resolve.Select:
 	}
-
-	var from fromItem
-	for _, item := range q.GetFromClause() {
-		from = from.beside(t.fromItem(item, s, from, b, len(q.GetFromClause()) == 1))
+	for _, it := range q.From {
+		t.fromItem(it, b, len(q.From) == 1)
 	}
-	s = s.inner(from)
-	t.conditions(q.GetWhereClause(), s, b)
+	t.conditions(q.Where, b)
 
-	result := queryResult{rowType: outputs(q, s)}
-	calls := scanCalls(q)
-	result.aggregates = calls.aggregate
-	t.incomparable = t.incomparable || calls.unknown && !r.asSet
-	if calls.unknown && !r.outermost {
+	result := queryResult{aggregates: q.Calls(resolve.FunctionKind.Aggregates)}
+	for _, o := range q.Outputs {
+		result.outputs = append(result.outputs, t.operand(o.Expr))
+	}
+	unfamiliar := q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.Unfamiliar })
+	t.incomparable = t.incomparable || unfamiliar && !r.asSet
+	if unfamiliar && !r.outermost {
 		b.note("an unfamiliar function in a subquery was taken to keep each row once")
 	}
-	isGroupingSet := func(n *pg.Node) bool { return n.GetGroupingSet() != nil } // it can make a row from none
 	switch {
-	case len(q.GetGroupClause()) > 0 && r.asSet && q.GetHavingClause() == nil && !calls.aggregate &&
-		!slices.ContainsFunc(q.GetGroupClause(), isGroupingSet):
-	case len(q.GetGroupClause()) > 0 || q.GetHavingClause() != nil:
+	case q.GroupBy != nil && r.asSet && q.Having == nil && !result.aggregates && !q.GroupingSets: // those can make a row from none
+	case q.GroupBy != nil || q.Having != nil:
 		b.note(groupNote)
-	case calls.aggregate && r.outermost && countsRows(q, s, b):
+	case result.aggregates && r.outermost && t.countsRows(q, b):
 		result.counts = true
-	case calls.aggregate:
+	case result.aggregates:
 		b.note(aggregateNote)
-	case len(q.GetDistinctClause()) > 0 && !r.anyRow && (!r.asSet || q.GetDistinctClause()[0].GetNode() != nil):
+	case q.Distinct && !r.anyRow && (!r.asSet || q.DistinctOn != nil):
 		b.note(distinctNote)
 	}
-	if calls.setReturning {
+	if q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.SetReturning }) {
 		b.note("a set-returning function was left out")
 	}
 	return result
 }
 
 // limits reports whether the LIMIT or OFFSET of a subquery can make a difference.
-func limits(q *pg.SelectStmt, r role) bool {
-	if offset := q.GetLimitOffset(); offset != nil {
-		if v, ok := constantOf(offset); !ok || v.text != "0" {
+func limits(q *resolve.Query, r role) bool {
+	if q.Offset != nil {
+		if v, ok := constantOf(q.Offset); !ok || v.text != "0" {
 			return true
 		}
 	}
-	if q.GetLimitCount() == nil {
+	if q.Limit == nil {
 		return false
 	}
-	v, ok := constantOf(q.GetLimitCount())
+	v, ok := constantOf(q.Limit)
 	return !ok || !v.null && (!r.anyRow || v.param != 0 || v.text == "0")
 }
 
-// outputs returns the columns of the select list.
-func outputs(q *pg.SelectStmt, s *scope) rowType {
-	var row rowType
-	for _, n := range q.GetTargetList() {
-		target := n.GetResTarget()
-		fields := target.GetVal().GetColumnRef().GetFields()
-		if last := len(fields) - 1; last >= 0 && fields[last].GetAStar() != nil {
-			all := s.from.rowType
-			if last > 0 {
-				all = s.table(pgparse.Names(fields[:last]))
-			}
-			row = rowType{append(row.columns, all.columns...), row.open || all.open}
-			continue
-		}
-		name := target.GetName()
-		if name == "" {
-			name = defaultName(target.GetVal())
-		}
-		// An expression can expand to many columns, or take a name that is not worked out here.
-		row.open = row.open || target.GetVal().GetAIndirection() != nil
-		row.columns = append(row.columns, namedOperand{name, s.operand(target.GetVal())})
-	}
-	return row
-}
-
-func defaultName(n *pg.Node) string {
-	if cast := n.GetTypeCast(); cast != nil {
-		return defaultName(cast.GetArg())
-	}
-	if names := pgparse.Names(slices.Concat(n.GetColumnRef().GetFields(), n.GetFuncCall().GetFuncname())); len(names) > 0 {
-		return names[len(names)-1]
-	}
-	return "?column?"
-}
-
 // countsRows reports whether the select list is count(*), or something equal to it.
-func countsRows(q *pg.SelectStmt, s *scope, b *block) bool {
-	if len(q.GetTargetList()) != 1 {
+func (t *translation) countsRows(q *resolve.Query, b *block) bool {
+	if len(q.Outputs) != 1 {
 		return false
 	}
-	n := q.GetTargetList()[0].GetResTarget().GetVal()
-	if cast := n.GetTypeCast(); classOf(pgparse.BuiltinName(cast.GetTypeName().GetNames())) == classInteger {
-		n = cast.GetArg()
+	call := q.Outputs[0].Expr
+	if call.Kind == resolve.Cast && classOf(call.Name) == classInteger {
+		call = call.Args[0]
 	}
-	call := n.GetFuncCall()
-	if pgparse.BuiltinName(call.GetFuncname()) != "count" || call.GetAggDistinct() || call.GetAggFilter() != nil {
+	if call.Kind != resolve.Call || call.Name != "count" || call.Distinct || call.Filtered {
 		return false
 	}
-	if len(call.GetArgs()) != 1 {
-		return call.GetAggStar()
+	if len(call.Args) != 1 {
+		return call.Star
 	}
-	arg := s.operand(call.GetArgs()[0])
+	arg := t.operand(call.Args[0])
 	return arg.constant != nil && !arg.constant.null && arg.constant.param == 0 ||
 		arg.slot != 0 && arg.null == 0 && b.sees(arg.owner)
 }
 
-// calls says which sorts of function a select list uses.
-type calls struct{ aggregate, setReturning, unknown bool }
-
-func scanCalls(q *pg.SelectStmt) calls {
-	var found calls
-	for _, target := range slices.Concat(q.GetTargetList(), q.GetSortClause()) {
-		if target.GetResTarget().GetVal().GetColumnRef() != nil {
-			continue
-		}
-		pgparse.Walk(target, func(n *pg.Node) bool {
-			call := n.GetFuncCall()
-			switch kind := pgparse.KindOf(call); {
-			case n.GetJsonArrayAgg() != nil, n.GetJsonObjectAgg() != nil:
-				found.aggregate = true
-			case call == nil, call.GetOver() != nil:
-			case kind == pgparse.Aggregate, kind == pgparse.OrderedAggregate:
-				found.aggregate = true
-			case kind == pgparse.SetReturning:
-				found.setReturning = true
-			case kind == pgparse.UnknownFunction:
-				found.unknown = true
-			}
-			// An aggregate in a subquery without FROM can only be over this query's rows.
-			return n.GetSubLink().GetSubselect().GetSelectStmt().GetFromClause() == nil
-		})
-	}
-	return found
+// isOneRow reports whether q aggregates all its rows into one.
+func isOneRow(q *resolve.Query) bool {
+	return q.GroupBy == nil && q.Calls(resolve.FunctionKind.Aggregates)
 }
 
-// isOneRow reports whether q aggregates all its rows into one.
-func isOneRow(q *pg.SelectStmt) bool { return len(q.GetGroupClause()) == 0 && scanCalls(q).aggregate }
-
-func (t *translation) setOperation(q *pg.SelectStmt, s *scope, b *block, r role) rowType {
-	if q.GetOp() != pg.SetOperation_SETOP_UNION {
-		refuse("INTERSECT and EXCEPT are not estimated")
-	}
+func (t *translation) union(q *resolve.Query, b *block, r role) []operand {
 	var (
 		arms []*block
-		rows []rowType
-		add  func(*pg.SelectStmt)
+		rows [][]operand
+		add  func(*resolve.Query)
 	)
-	add = func(part *pg.SelectStmt) {
-		if part == q || part.GetOp() == pg.SetOperation_SETOP_UNION && part.GetWithClause() == nil && !limits(part, role{}) {
-			if !part.GetAll() && !r.asSet {
+	add = func(part *resolve.Query) {
+		if part == q || part.Operation == resolve.Union && !limits(part, role{}) {
+			if !part.All && !r.asSet {
 				b.note("the duplicates that UNION removes were counted")
 			}
-			add(part.GetLarg())
-			add(part.GetRarg())
+			add(part.Left)
+			add(part.Right)
 			return
 		}
 		a := b.newChild(arm)
-		arms, rows = append(arms, a), append(rows, t.query(part, s, a, role{asSet: r.asSet}).rowType)
+		outputs := t.query(part, a, role{asSet: r.asSet}).outputs
+		if part.Open {
+			outputs = nil
+		}
+		arms, rows = append(arms, a), append(rows, outputs)
 	}
 	add(q)
 	b.sums = append(b.sums, arms)
 
-	united := rowType{open: rows[0].open}
-	for i, c := range rows[0].columns {
-		united.columns = append(united.columns, namedOperand{c.name, t.unite(arms, rows, i, b)})
+	united := make([]operand, len(q.Outputs))
+	for i := range united {
+		united[i] = t.unite(arms, rows, i, b)
 	}
 	return united
 }
 
 // unite returns the i-th column of a UNION, and ties it to each arm's.
-func (t *translation) unite(arms []*block, rows []rowType, i int, b *block) operand {
+func (t *translation) unite(arms []*block, rows [][]operand, i int, b *block) operand {
 	united := operand{encoding: encoding{form: plain}, owner: b}
 	for k, row := range rows {
-		if row.open || i >= len(row.columns) {
+		if i >= len(row) {
 			return operand{}
 		}
-		c := row.columns[i].operand
+		c := row[i]
 		class := c.class
 		switch {
 		case c.constant != nil && !c.constant.null && c.constant.param == 0:
@@ -239,7 +170,7 @@ func (t *translation) unite(arms []*block, rows []rowType, i int, b *block) oper
 	}
 	united.slot = t.newSlot()
 	for k, row := range rows {
-		if c := row.columns[i]; c.constant != nil {
+		if c := row[i]; c.constant != nil {
 			is := valueTest(united, oneOf, []value{*c.constant})
 			is.defines = true
 			arms[k].tests = append(arms[k].tests, is)

@@ -4,13 +4,11 @@ import (
 	"maps"
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
-// Template is a translated statement that still lacks its parameters. It is
-// immutable, and keeps neither the statement's text nor its tree.
+// Template is a translated statement that still lacks its parameters. It is immutable.
 type Template struct {
 	branches []branchTemplate
 	overlaps []overlap
@@ -21,6 +19,10 @@ type Template struct {
 	needsAll      bool   // an aggregate reads the whole join, whatever the limit
 
 	atoms, params, size int
+
+	graph *graphIndex
+	// resolved is kept only if the statement has a join to steer.
+	resolved *resolve.Statement
 }
 
 // Atoms returns the number of times that the statement reads a mapped table.
@@ -31,13 +33,6 @@ func (t *Template) Params() int { return t.params }
 
 // Size returns roughly how many bytes the template holds.
 func (t *Template) Size() int { return t.size }
-
-func (t *Template) incomparable() *Template {
-	if t != nil {
-		t.result = Incomparable
-	}
-	return t
-}
 
 type branchTemplate struct {
 	queryTemplate
@@ -74,8 +69,8 @@ type varTemplate struct {
 	occurrences int
 }
 
-func (t *translation) newTemplate(root *block, q *pg.SelectStmt) *Template {
-	template := &Template{result: Rows, overlaps: t.overlaps, size: 256}
+func (t *translation) newTemplate(root *block, q *resolve.Query) *Template {
+	template := &Template{graph: t.graph, result: Rows, overlaps: t.overlaps, size: 256}
 	seen := map[*atom]bool{}
 	for _, c := range root.expand() {
 		if len(c.atoms) == 0 {
@@ -91,7 +86,7 @@ func (t *translation) newTemplate(root *block, q *pg.SelectStmt) *Template {
 		template.branches = append(template.branches, branch)
 	}
 	template.atoms = len(seen)
-	template.limit, template.offset = template.bound(q.GetLimitCount()), template.bound(q.GetLimitOffset())
+	template.limit, template.offset = template.bound(q.Limit), template.bound(q.Offset)
 	if t.incomparable {
 		template.result = Incomparable
 	}
@@ -106,7 +101,7 @@ func (t *Template) note(text string) {
 }
 
 // bound returns the value of a LIMIT or OFFSET; one that is not a constant never resolves.
-func (t *Template) bound(n *pg.Node) *value {
+func (t *Template) bound(n *resolve.Expr) *value {
 	if n == nil {
 		return nil
 	}

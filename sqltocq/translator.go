@@ -4,11 +4,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
-
-	pg "github.com/pganalyze/pg_query_go/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // Translator translates statements over some graphs. It is safe for concurrent use.
@@ -67,13 +65,13 @@ func (t *Translator) translate(text string, session *Session, s *Statement) {
 	if len(graphs) == 0 {
 		return
 	}
-	stmt, err := pgparse.Parse(text)
+	parsed, err := resolve.Parse(text)
 	if err != nil {
 		s.Reason = err.Error()
 		return
 	}
 	for _, g := range graphs {
-		template, reason := translateStatement(g, session, stmt)
+		template, reason := translateStatement(g, session, parsed)
 		if template != nil || reason != "" && s.Reason == "" {
 			s.Graph, s.Template, s.Reason = g.Graph, template, reason
 		}
@@ -81,73 +79,6 @@ func (t *Translator) translate(text string, session *Session, s *Statement) {
 			return
 		}
 	}
-}
-
-// graphIndex finds a graph's relations by name.
-type graphIndex struct {
-	*Graph
-	relations map[QualifiedName]catalogEntry
-	filters   [][]filterTerm // by table
-	filtered  bool           // some table has a filter
-}
-
-// catalogEntry is a relation that the graph knows of. A namesake has no field set.
-type catalogEntry struct {
-	table      *Table
-	dictionary *Dictionary
-	index      int // of the table or dictionary
-	view       *View
-	definition func() (*pg.Node, error)
-}
-
-func (e catalogEntry) holdsTriples() bool { return e.table != nil || e.view != nil }
-
-func newGraphIndex(g *Graph) *graphIndex {
-	x := &graphIndex{Graph: g, relations: map[QualifiedName]catalogEntry{}, filters: make([][]filterTerm, len(g.Tables))}
-	for _, name := range g.Namesakes {
-		x.relations[name] = catalogEntry{}
-	}
-	for i := range g.Views {
-		v := &g.Views[i]
-		parse := sync.OnceValues(func() (*pg.Node, error) { return pgparse.Parse(v.Definition) })
-		x.relations[v.QualifiedName] = catalogEntry{view: v, definition: parse}
-	}
-	for i := range g.Dictionaries {
-		x.relations[g.Dictionaries[i].QualifiedName] = catalogEntry{dictionary: &g.Dictionaries[i], index: i}
-	}
-	for i := range g.Tables {
-		x.relations[g.Tables[i].QualifiedName] = catalogEntry{table: &g.Tables[i], index: i}
-		x.filters[i] = parseFilter(&g.Tables[i])
-		x.filtered = x.filtered || x.filters[i] != nil
-	}
-	return x
-}
-
-// lookup resolves a name as PostgreSQL would in the session.
-func (x *graphIndex) lookup(name *pg.RangeVar, session *Session) catalogEntry {
-	if name.GetSchemaname() != "" {
-		return x.relations[QualifiedName{name.GetSchemaname(), name.GetRelname()}]
-	}
-	path := session.SearchPath
-	if path == nil {
-		path = x.SearchPath
-	}
-	if path == nil {
-		path = []string{"$user", "public"}
-	}
-	temporary := slices.Contains(session.Temporary, name.GetRelname())
-	if temporary && !slices.Contains(path, "pg_temp") {
-		return catalogEntry{}
-	}
-	for _, schema := range path {
-		if schema == "$user" {
-			schema = session.Role
-		}
-		if entry, ok := x.relations[QualifiedName{schema, name.GetRelname()}]; ok || temporary && schema == "pg_temp" {
-			return entry
-		}
-	}
-	return catalogEntry{}
 }
 
 // ParseSearchPath splits a value of search_path, such as `"$user", public`.
@@ -170,7 +101,18 @@ func ParseSearchPath(value string) []string {
 }
 
 // refusal is a reason why a statement has no translation. It travels up the
-// recursive descent as a panic, which translateStatement recovers.
+// recursive descent as a panic, which catchRefusal recovers.
 type refusal string
 
 func refuse(format string, args ...any) { panic(refusal(fmt.Sprintf(format, args...))) }
+
+// catchRefusal must be deferred.
+func catchRefusal(reason *string) {
+	switch r := recover().(type) {
+	case nil:
+	case refusal:
+		*reason = string(r)
+	default:
+		panic(r)
+	}
+}

@@ -3,9 +3,7 @@ package sqltocq
 import (
 	"strconv"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // value is a constant or a parameter.
@@ -18,53 +16,38 @@ type value struct {
 	cast typeClass
 }
 
+var literalClasses = [...]typeClass{
+	resolve.Integer: classInteger, resolve.Decimal: classNumeric, resolve.Boolean: classBool,
+}
+
 // constantOf returns the value of a constant or parameter under any casts that keep it.
-func constantOf(n *pg.Node) (value, bool) {
-	switch n := n.GetNode().(type) {
-	case *pg.Node_ParamRef:
-		return value{param: int(n.ParamRef.GetNumber())}, n.ParamRef.GetNumber() > 0
-	case *pg.Node_AConst:
-		return literalOf(n.AConst)
-	case *pg.Node_AExpr: // -1::bigint negates the cast
-		if n.AExpr.GetLexpr() == nil && pgparse.BuiltinName(n.AExpr.GetName()) == "-" {
-			v, ok := constantOf(n.AExpr.GetRexpr())
-			v.text = "-" + v.text
-			return v, ok && v.cast.isNumber() && isCanonicalInteger(v.text)
+func constantOf(e *resolve.Expr) (value, bool) {
+	switch {
+	case e.Kind == resolve.Param:
+		return value{param: e.Number}, e.Number > 0
+	case e.IsLiteral():
+		return value{text: e.Text, null: e.Kind == resolve.Null, cast: literalClasses[e.Kind]}, true
+	case e.Kind == resolve.Operator && e.Name == "-" && len(e.Args) == 1: // -1::bigint negates the cast
+		v, ok := constantOf(e.Args[0])
+		v.text = "-" + v.text
+		return v, ok && v.cast.isNumber() && isCanonicalInteger(v.text)
+	case e.Kind == resolve.Cast && !e.ToArray:
+		if v, ok := constantOf(e.Args[0]); ok {
+			return v.castTo(e)
 		}
-	case *pg.Node_TypeCast:
-		v, ok := constantOf(n.TypeCast.GetArg())
-		to := n.TypeCast.GetTypeName()
-		if !ok || len(to.GetArrayBounds()) > 0 {
-			return value{}, false
-		}
-		return v.castTo(to)
 	}
 	return value{}, false
 }
 
-func literalOf(c *pg.A_Const) (value, bool) {
-	switch val := c.GetVal().(type) {
-	case *pg.A_Const_Sval:
-		return value{text: val.Sval.GetSval()}, true
-	case *pg.A_Const_Ival:
-		return value{text: strconv.Itoa(int(val.Ival.GetIval())), cast: classInteger}, true
-	case *pg.A_Const_Fval:
-		return value{text: val.Fval.GetFval(), cast: classNumeric}, true
-	case *pg.A_Const_Boolval:
-		return value{text: strconv.FormatBool(val.Boolval.GetBoolval()), cast: classBool}, true
-	}
-	return value{null: true}, c.GetIsnull()
-}
-
 // castTo applies a cast. It fails for those that may cut, round or reformat the value.
-func (v value) castTo(to *pg.TypeName) (value, bool) {
-	class := classOf(pgparse.BuiltinName(to.GetNames()))
+func (v value) castTo(to *resolve.Expr) (value, bool) {
+	class := classOf(to.Name)
 	switch {
 	case v.null:
 		return v, true
 	case class == classOther:
 		return v, false
-	case len(to.GetTypmods()) > 0 && !v.fits(class, to.GetTypmods()):
+	case len(to.Modifiers) > 0 && !v.fits(class, to.Modifiers):
 		return v, false
 	case v.cast != classUnknown && v.cast != class && v.cast != classText && (v.cast != classInteger || class == classBool):
 		// 1e3::text is "1000" and 1.5::int is 2, but a long integer is written like a numeric.
@@ -79,22 +62,23 @@ func (v value) castTo(to *pg.TypeName) (value, bool) {
 }
 
 // fits reports whether a length or precision is known to leave the value as it is.
-func (v value) fits(class typeClass, modifiers []*pg.Node) bool {
+func (v value) fits(class typeClass, modifiers []*resolve.Expr) bool {
 	if class == classText {
-		return v.param == 0 && !v.array && len(v.text) <= int(modifiers[0].GetAConst().GetIval().GetIval())
+		length, _ := strconv.Atoi(modifiers[0].Text)
+		return v.param == 0 && !v.array && len(v.text) <= length
 	}
 	return class == classNumeric && v.param == 0 && isCanonicalInteger(v.text)
 }
 
 // arrayOf returns the values of ARRAY[...], an array literal or an array parameter.
-func arrayOf(n *pg.Node) ([]value, bool) {
-	switch node := n.GetNode().(type) {
-	case *pg.Node_AArrayExpr:
-		return constantsOf(node.AArrayExpr.GetElements())
-	case *pg.Node_TypeCast:
-		values, ok := arrayOf(node.TypeCast.GetArg())
+func arrayOf(n *resolve.Expr) ([]value, bool) {
+	switch n.Kind {
+	case resolve.Array:
+		return constantsOf(n.Args)
+	case resolve.Cast:
+		values, ok := arrayOf(n.Args[0])
 		for i := 0; ok && i < len(values); i++ {
-			values[i], ok = values[i].castTo(node.TypeCast.GetTypeName())
+			values[i], ok = values[i].castTo(n)
 		}
 		return values, ok
 	}
@@ -103,7 +87,7 @@ func arrayOf(n *pg.Node) ([]value, bool) {
 	return []value{v}, ok
 }
 
-func constantsOf(list []*pg.Node) ([]value, bool) {
+func constantsOf(list []*resolve.Expr) ([]value, bool) {
 	values := make([]value, len(list))
 	for i, n := range list {
 		var ok bool

@@ -105,14 +105,22 @@ func pathMatters(schemas []*sqltocq.Graph) bool {
 			}
 			homes[[2]string{g.Database, name.Name}] = name.Schema
 		}
+		for _, r := range g.Others {
+			if home, seen := homes[[2]string{g.Database, r.Name}]; seen && home != r.Schema {
+				return true
+			}
+			homes[[2]string{g.Database, r.Name}] = r.Schema
+		}
 	}
 	return false
 }
 
-// isMapped reports whether a mapped table, view or dictionary has the name.
+// isMapped reports whether a relation that the translator knows has the name.
 func (gen *generation) isMapped(name string) bool {
 	for g := range gen.graphs {
-		if slices.ContainsFunc(g.Dictionaries, func(d sqltocq.Dictionary) bool { return d.Name == name }) {
+		if slices.ContainsFunc(g.Dictionaries, func(d sqltocq.Dictionary) bool { return d.Name == name }) ||
+			slices.ContainsFunc(g.Others, func(r sqltocq.Relation) bool { return r.Name == name }) ||
+			slices.ContainsFunc(g.OtherViews, func(v sqltocq.View) bool { return v.Name == name }) {
 			return true
 		}
 	}

@@ -41,7 +41,7 @@ func group(ctx context.Context, upstream string, g config.Graph, o Options) (s *
 		return nil, err
 	}
 	defer conn.Close(ctx)
-	m, err := catalog.Resolve(ctx, conn, g)
+	m, err := describe(ctx, conn, g)
 	if err != nil {
 		return nil, err
 	}

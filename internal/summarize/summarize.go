@@ -5,10 +5,14 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
@@ -99,7 +103,7 @@ func read(ctx context.Context, upstream string, g config.Graph, sink extract.Sin
 		return nil, err
 	}
 	defer conn.Close(ctx)
-	m, err := catalog.Resolve(ctx, conn, g)
+	m, err := describe(ctx, conn, g)
 	if err == nil {
 		err = extract.Graph(ctx, conn, m, sink, report)
 	}
@@ -107,6 +111,20 @@ func read(ctx context.Context, upstream string, g config.Graph, sink extract.Sin
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return m, nil
+}
+
+// describe reads the catalog. A role that is kept from parts of it can still summarise.
+func describe(ctx context.Context, conn *pgx.Conn, g config.Graph) (*catalog.Mapping, error) {
+	m, err := catalog.Resolve(ctx, conn, g)
+	if err != nil {
+		return nil, err
+	}
+	const insufficientPrivilege = "42501"
+	err = m.ReadSurroundings(ctx, conn)
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == insufficientPrivilege {
+		return m, nil
+	}
+	return m, err
 }
 
 // BuildOptions is what the config and the catalog tell the builder. Call it once m has its row counts.

@@ -18,6 +18,8 @@ type Mapping struct {
 	sqltocq.Graph
 	// TableSources and DictionarySources run parallel to Tables and Dictionaries.
 	TableSources, DictionarySources []Source
+
+	unmapped []*Relation
 }
 
 // Source ties a relation to the entry of the config that named it.
@@ -67,47 +69,61 @@ func Resolve(ctx context.Context, conn *pgx.Conn, g config.Graph) (*Mapping, err
 	if err := m.assign(entries, all); err != nil {
 		return nil, err
 	}
-	if err := m.readViews(ctx, conn); err != nil {
+	if err := m.findViews(ctx, conn); err != nil {
 		return nil, fmt.Errorf("read the views: %w", err)
 	}
-	m.findNamesakes(all)
+	m.findUnmapped(all)
 	return m, nil
 }
 
-// readViews finds the views that read mapped relations, directly or through other views.
-func (m *Mapping) readViews(ctx context.Context, conn *pgx.Conn) error {
+// findViews reads the views over mapped relations, direct or through other views.
+func (m *Mapping) findViews(ctx context.Context, conn *pgx.Conn) error {
 	var mapped []uint32
 	for _, s := range m.Sources() {
 		mapped = append(mapped, s.OID)
 	}
-	return pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
+	rows, _ := conn.Query(ctx, `
+		WITH RECURSIVE reader(oid) AS (
+			SELECT unnest($1::oid[])
+			UNION
+			SELECT v.oid FROM reader
+			JOIN pg_depend d ON refobjid = reader.oid AND refclassid = 'pg_class'::regclass AND classid = 'pg_rewrite'::regclass
+			JOIN pg_rewrite r ON r.oid = d.objid AND ev_type = '1'
+			JOIN pg_class v ON v.oid = ev_class AND relkind = 'v' AND relpersistence <> 't')
+		SELECT oid FROM reader WHERE oid <> ALL ($1)`, mapped)
+	found, err := pgx.CollectRows(rows, pgx.RowTo[uint32])
+	if err == nil {
+		m.Views, err = readViews(ctx, conn, found)
+	}
+	return err
+}
+
+func readViews(ctx context.Context, conn *pgx.Conn, oids []uint32) (views []sqltocq.View, err error) {
+	if len(oids) == 0 {
+		return nil, nil
+	}
+	err = pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
 		// With an empty search path, pg_get_viewdef qualifies every relation.
 		if _, err := tx.Exec(ctx, "SET LOCAL search_path = ''"); err != nil {
 			return err
 		}
 		rows, _ := tx.Query(ctx, `
-			WITH RECURSIVE reader(oid) AS (
-				SELECT unnest($1::oid[])
-				UNION
-				SELECT v.oid FROM reader
-				JOIN pg_depend d ON refobjid = reader.oid AND refclassid = 'pg_class'::regclass AND classid = 'pg_rewrite'::regclass
-				JOIN pg_rewrite r ON r.oid = d.objid AND ev_type = '1'
-				JOIN pg_class v ON v.oid = ev_class AND relkind = 'v' AND relpersistence <> 't')
-			SELECT nspname, relname, rtrim(btrim(pg_get_viewdef(c.oid)), ';'),
-			       ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum)
-			FROM reader JOIN pg_class c USING (oid) JOIN pg_namespace n ON n.oid = relnamespace
-			WHERE c.oid <> ALL ($1)
-			ORDER BY nspname, relname`, mapped)
-		var err error
-		m.Views, err = pgx.AppendRows(m.Views, rows, func(row pgx.CollectableRow) (v sqltocq.View, err error) {
-			err = row.Scan(&v.Schema, &v.Name, &v.Definition, &v.Columns)
+			SELECT nspname, relname, coalesce(rtrim(btrim(pg_get_viewdef(c.oid)), ';'), ''),
+			       ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum),
+			       EXISTS (SELECT FROM pg_options_to_table(reloptions) WHERE CASE option_name WHEN 'security_barrier' THEN option_value::bool END)
+			FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+			WHERE c.oid = ANY ($1)
+			ORDER BY nspname, relname`, oids)
+		views, err = pgx.AppendRows(views, rows, func(row pgx.CollectableRow) (v sqltocq.View, err error) {
+			err = row.Scan(&v.Schema, &v.Name, &v.Definition, &v.Columns, &v.Barrier)
 			return v, err
 		})
 		return err
 	})
+	return views, err
 }
 
-func (m *Mapping) findNamesakes(all []*Relation) {
+func (m *Mapping) findUnmapped(all []*Relation) {
 	known, names := map[sqltocq.QualifiedName]bool{}, map[string]bool{}
 	for _, s := range m.Sources() {
 		known[s.QualifiedName], names[s.Name] = true, true
@@ -116,7 +132,10 @@ func (m *Mapping) findNamesakes(all []*Relation) {
 		known[v.QualifiedName], names[v.Name] = true, true
 	}
 	for _, r := range all {
-		if names[r.Name] && !known[r.QualifiedName] {
+		if known[r.QualifiedName] {
+			continue
+		}
+		if m.unmapped = append(m.unmapped, r); names[r.Name] {
 			m.Namesakes = append(m.Namesakes, r.QualifiedName)
 		}
 	}

@@ -32,6 +32,7 @@ type Relation struct {
 	// EstimatedRows is the planner's figure, and 0 if it has none.
 	EstimatedRows float64
 
+	partition      bool
 	partialIndexes []partialIndex
 }
 
@@ -70,14 +71,14 @@ func List(ctx context.Context, conn *pgx.Conn) ([]*Relation, error) {
 		           SELECT bool_and(polpermissive) AND bool_or(pg_get_expr(polqual, polrelid) = 'true') FROM pg_policy
 		           WHERE polrelid = c.oid AND polcmd IN ('r', '*')
 		             AND EXISTS (SELECT FROM unnest(polroles) r WHERE CASE r WHEN 0 THEN true ELSE pg_has_role(r, 'USAGE') END)), false),
-		       greatest(reltuples, 0)::float8
+		       greatest(reltuples, 0)::float8, relispartition
 		FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 		WHERE relkind IN ('r', 'p', 'f', 'm', 'v') AND nspname !~ '^(pg_|information_schema$)'
 		ORDER BY nspname, relname`)
 	relations, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (*Relation, error) {
 		var r Relation
 		var visible, readable *bool // NULL for a table that is being dropped
-		err := row.Scan(&r.OID, &r.Schema, &r.Name, &r.Kind, &visible, &r.Parents, &r.Partitioned, &readable, &r.RowSecurity, &r.EstimatedRows)
+		err := row.Scan(&r.OID, &r.Schema, &r.Name, &r.Kind, &visible, &r.Parents, &r.Partitioned, &readable, &r.RowSecurity, &r.EstimatedRows, &r.partition)
 		r.Visible, r.Readable = visible != nil && *visible, readable != nil && *readable
 		return &r, err
 	})

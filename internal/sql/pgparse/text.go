@@ -105,3 +105,16 @@ func Redact(sql string) string {
 	}
 	return out.String() + sql[copied:]
 }
+
+// Quote writes a name for SQL or a hint, with quotes unless it is plain. No
+// keyword is a single letter or has a digit at its end.
+func Quote(name string) string {
+	bare := len(name) == 1 || strings.TrimRight(name, "0123456789") != name
+	for i, c := range []byte(name) {
+		bare = bare && ('a' <= c && c <= 'z' || c == '_' || i > 0 && isDigit(c))
+	}
+	if bare {
+		return name
+	}
+	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+}

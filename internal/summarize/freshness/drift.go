@@ -118,8 +118,8 @@ func countRows(ctx context.Context, conn *pgx.Conn, t sqltocq.Table) (rows int64
 
 // definition is the part of a schema that depends neither on the rows nor on who read them.
 func definition(schema sqltocq.Graph) string {
+	schema = withSurroundings(schema, &sqltocq.Graph{})
 	schema.SearchPath = nil
-	schema.Tables, schema.Dictionaries = slices.Clone(schema.Tables), slices.Clone(schema.Dictionaries)
 	for i := range schema.Tables {
 		t := &schema.Tables[i]
 		t.Rows, t.PooledGraphs, t.LiteralOverlap = 0, 0, false

@@ -33,6 +33,7 @@ type Keeper struct {
 	conn      *pgx.Conn
 	meters    []meter // nil until the current summary's tables are first seen
 	nextBuild time.Time
+	stamp     string // of the catalog, when the surroundings were last read
 	outdated  bool   // the config asks for another kind of summary
 	complaint string // the last warning, which is not repeated
 }
@@ -129,7 +130,7 @@ func (k *Keeper) swap(g *Graph) {
 		g.readers.Store(old.readers.Load())
 	}
 	k.current.Store(g)
-	k.meters, k.complaint = nil, ""
+	k.meters, k.complaint, k.stamp = nil, "", ""
 	k.Swapped()
 }
 
@@ -204,6 +205,7 @@ func (k *Keeper) measure(ctx context.Context) (mapping *catalog.Mapping, err err
 		}
 	}
 	g.drift.Store(&drift{shares: shares})
+	k.followSurroundings(ctx, mapping)
 	return mapping, nil
 }
 
@@ -291,6 +293,7 @@ func (k *Keeper) build(ctx context.Context, mapping *catalog.Mapping, before []a
 		for i, t := range summarised(built.Schema) {
 			k.meters = append(k.meters, meter{last: before[i], live: t.Rows})
 		}
+		k.followSurroundings(ctx, mapping)
 	}
 	return nil
 }

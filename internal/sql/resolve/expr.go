@@ -1,0 +1,126 @@
+package resolve
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Kind tells expressions apart.
+type Kind uint8
+
+// The kinds of expressions. Comments name the fields of [Expr] that they set besides Args.
+const (
+	// Other is any syntax that is not listed below.
+	Other     Kind = iota
+	ColumnRef      // Column
+	// OutputRef is an item of ORDER BY or GROUP BY that names or numbers an output: Number.
+	OutputRef
+	Null
+	String  // Text
+	Integer // Text
+	Decimal // Text
+	Boolean // Text
+	Param   // Number
+	// Cast has the type's Name and Modifiers, and ToArray.
+	Cast
+	Operator     // Name, Function
+	In           // Name is = or <>, and the list follows the subject
+	Any          // Name, Function
+	All          // Name, Function
+	Between      // Name is BETWEEN, NOT BETWEEN and so on
+	DistinctFrom // also its negation, whose Name is not "<>"
+	And
+	Or
+	Not
+	IsNull
+	IsNotNull
+	BooleanTest // Name is IS_TRUE, IS_NOT_FALSE and so on
+	Row
+	Array
+	// Choice picks one of its arguments, or a value of the session: CASE, COALESCE,
+	// GREATEST, NULLIF, CURRENT_DATE and their kin. Name tells which.
+	Choice
+	Call // Name, Function and the flags
+
+	// The rest have a subquery in Item.
+
+	Exists
+	InQuery    // Name, Function; the argument is the subject
+	AllOfQuery // likewise
+	ScalarQuery
+	ArrayQuery
+)
+
+// Expr is an expression.
+type Expr struct {
+	Kind Kind
+	// Span is set for columns, outputs and the conditions of ON and WHERE.
+	Span Span
+	Args []*Expr
+	// Name is that of an operator, a function or a type. It has its schema unless that is pg_catalog.
+	Name string
+	// Text is a constant's value, or a column's name as it is written.
+	Text   string
+	Number int
+	Column *Column
+	Item   *Item
+
+	Modifiers []*Expr
+	ToArray   bool
+
+	Function FunctionKind
+	// Star, Distinct, Filtered and Window mark a call with *, DISTINCT, FILTER or OVER.
+	// Sorted marks one whose ORDER BY leaves no doubt about the order of its arguments.
+	Star, Distinct, Filtered, Window, Sorted bool
+}
+
+// Walk visits e and what is below it, parents first, but stays out of subqueries.
+// It skips what is below an expression for which visit returns false.
+func (e *Expr) Walk(visit func(*Expr) bool) {
+	if e != nil && visit(e) {
+		for _, arg := range e.Args {
+			arg.Walk(visit)
+		}
+	}
+}
+
+// Has reports whether the test holds for anything that [Expr.Walk] reaches.
+func (e *Expr) Has(test func(*Expr) bool) bool {
+	return e != nil && (test(e) || slices.ContainsFunc(e.Args, func(arg *Expr) bool { return arg.Has(test) }))
+}
+
+// Is reports whether e applies the named operator to two operands.
+func (e *Expr) Is(operator string) bool {
+	return e.Kind == Operator && e.Name == operator && len(e.Args) == 2
+}
+
+// IsLiteral reports whether e is a constant as it stands, or a parameter.
+func (e *Expr) IsLiteral() bool { return Null <= e.Kind && e.Kind <= Param }
+
+// Key is equal for expressions that are written alike, but for the casts that
+// PostgreSQL adds when it prints one. name says which columns count as the same.
+func (e *Expr) Key(name func(*Column) string) string {
+	var key strings.Builder
+	e.Walk(func(e *Expr) bool {
+		switch {
+		case e.Kind == Cast && (e.Args[0].IsLiteral() || e.Name == "text"):
+		case e.Kind == ColumnRef:
+			fmt.Fprintf(&key, "column %q ", name(e.Column))
+		case e.IsLiteral():
+			fmt.Fprintf(&key, "value %q %d %t ", e.Text, e.Number, e.Kind == Null)
+		case e.Kind == Other, e.Item != nil:
+			fmt.Fprintf(&key, "%p ", e)
+		default:
+			fmt.Fprintf(&key, "%d %q %d %d %t ", e.Kind, e.Name, e.Number, len(e.Args), e.Distinct)
+		}
+		return true
+	})
+	return key.String()
+}
+
+// Same reports whether two expressions are written alike, on the very same columns.
+func Same(a, b *Expr) bool {
+	address := func(c *Column) string { return fmt.Sprintf("%p", c) }
+	return a.Key(address) == b.Key(address)
+}

@@ -1,0 +1,168 @@
+package resolve
+
+import (
+	"slices"
+	"strconv"
+
+	pg "github.com/pganalyze/pg_query_go/v5"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+)
+
+func (r *resolver) query(n *pg.SelectStmt, s *scope) *Query {
+	q := &Query{WithTies: n.GetLimitOption() == pg.LimitOption_LIMIT_OPTION_WITH_TIES, Locks: n.GetLockingClause() != nil}
+	if n.GetIntoClause() != nil {
+		r.doubt("it creates a table")
+	}
+	if s, q.With = r.with(n.GetWithClause(), s); q.With != nil {
+		q.WithSpan = r.from(n.GetWithClause().GetLocation(), q.With[len(q.With)-1].Span)
+	}
+	switch {
+	case n.GetLarg() != nil:
+		if q.Operation, q.All = Union, n.GetAll(); n.GetOp() != pg.SetOperation_SETOP_UNION {
+			q.Operation = IntersectOrExcept
+		}
+		q.Left, q.Right = r.query(n.GetLarg(), s), r.query(n.GetRarg(), s)
+		for _, o := range q.Left.Outputs {
+			q.Outputs = append(q.Outputs, &Output{Name: o.Name})
+		}
+		q.Open = q.Left.Open
+	case n.GetValuesLists() != nil:
+		q.Operation = Values
+		for _, list := range n.GetValuesLists() {
+			q.Rows = append(q.Rows, &Expr{Kind: Row, Args: r.exprs(list.GetList().GetItems(), s)})
+		}
+		for i := range q.Rows[0].Args {
+			q.Outputs = append(q.Outputs, &Output{Name: "column" + strconv.Itoa(i+1)})
+		}
+	default:
+		s = r.selectBlock(n, q, s)
+	}
+	for _, item := range n.GetSortClause() {
+		sort := item.GetSortBy()
+		key := SortKey{Expr: r.outputOrExpr(sort.GetNode(), q, s), Descending: sort.GetSortbyDir() == pg.SortByDir_SORTBY_DESC}
+		nulls := sort.GetSortbyNulls()
+		key.Custom = sort.GetUseOp() != nil ||
+			nulls == pg.SortByNulls_SORTBY_NULLS_FIRST && !key.Descending || nulls == pg.SortByNulls_SORTBY_NULLS_LAST && key.Descending
+		q.OrderBy = append(q.OrderBy, key)
+	}
+	q.Limit, q.Offset = r.expr(n.GetLimitCount(), s), r.expr(n.GetLimitOffset(), s)
+	return q
+}
+
+// selectBlock returns the scope with the block's own tables.
+func (r *resolver) selectBlock(n *pg.SelectStmt, q *Query, s *scope) *scope {
+	var from names
+	for _, node := range n.GetFromClause() {
+		it, more := r.item(node, s, from)
+		q.From, from = append(q.From, it), from.beside(more)
+	}
+	for i, t := range from.tables {
+		if slices.ContainsFunc(from.tables[:i], func(u table) bool { return u.alias == t.alias && t.alias != "" }) {
+			r.doubt("two of its tables have the same name")
+		}
+	}
+	s = s.inner(from)
+	q.Where = r.conjuncts(n.GetWhereClause(), s)
+
+	clauses := r.clausesOf(n)
+	q.FromSpan, q.GroupSpan = clauses.from, clauses.group
+	for i, target := range n.GetTargetList() {
+		r.output(target.GetResTarget(), clauses.outputs[i], q, s)
+	}
+	for _, node := range n.GetGroupClause() {
+		q.GroupingSets = q.GroupingSets || node.GetGroupingSet() != nil
+		// Unlike ORDER BY, GROUP BY looks at the tables' columns first.
+		if path := pgparse.Names(node.GetColumnRef().GetFields()); len(path) == 1 && r.find(from.row, path[0]) != nil {
+			q.GroupBy = append(q.GroupBy, r.expr(node, s))
+		} else {
+			q.GroupBy = append(q.GroupBy, r.outputOrExpr(node, q, s))
+		}
+	}
+	q.Having, q.Windows = r.expr(n.GetHavingClause(), s), r.exprs(n.GetWindowClause(), s)
+	for _, node := range n.GetDistinctClause() {
+		if q.Distinct = true; node.GetNode() != nil {
+			q.DistinctOn = append(q.DistinctOn, r.outputOrExpr(node, q, s))
+		}
+	}
+	return s
+}
+
+func (r *resolver) output(target *pg.ResTarget, span Span, q *Query, s *scope) {
+	path := pgparse.Names(target.GetVal().GetColumnRef().GetFields())
+	if last := len(path) - 1; last >= 0 && path[last] == "" {
+		all, known := s.from.row, true
+		if last > 0 {
+			all, known = r.table(path[:last], s)
+		}
+		if !known || all.open != nil || all.columns == nil {
+			q.Open = true
+			r.doubt(doubtName)
+		}
+		for _, c := range all.columns {
+			q.Outputs = append(q.Outputs, &Output{Name: c.name, Expr: use(c.Column), Star: span})
+		}
+		return
+	}
+	o := &Output{Name: target.GetName(), Aliased: target.GetName() != "", Expr: r.expr(target.GetVal(), s)}
+	if !o.Aliased {
+		if o.Name, _ = outputName(o.Expr); len(path) > 0 {
+			o.Name = path[len(path)-1] // a join's alias may have renamed the column
+		}
+	}
+	o.Expr.Span = r.withoutAlias(span, o.Aliased)
+	// Such an expression can expand to many columns, or take a name that is not worked out here.
+	if o.Expr.Has(func(e *Expr) bool { return e.Kind == Other }) && !o.Aliased {
+		q.Open = q.Open || target.GetVal().GetAIndirection() != nil
+		r.doubt("one of its outputs is too unusual to be named")
+	}
+	q.Outputs = append(q.Outputs, o)
+}
+
+// outputOrExpr resolves an item of a clause in which a name or a number can stand for an output.
+func (r *resolver) outputOrExpr(n *pg.Node, q *Query, s *scope) *Expr {
+	if number := n.GetAConst().GetIval(); number != nil {
+		r.saw(n.GetAConst().GetLocation())
+		if i := int(number.GetIval()) - 1; 0 <= i && i < len(q.Outputs) {
+			return &Expr{Kind: OutputRef, Number: i}
+		}
+		r.doubt(doubtName)
+	}
+	if path := pgparse.Names(n.GetColumnRef().GetFields()); len(path) == 1 {
+		if i := slices.IndexFunc(q.Outputs, func(o *Output) bool { return o.Name == path[0] }); i >= 0 {
+			first := q.Outputs[i].Expr
+			if slices.ContainsFunc(q.Outputs[i+1:], func(o *Output) bool { return o.Name == path[0] && (first == nil || !Same(o.Expr, first)) }) {
+				r.doubt(doubtName)
+			}
+			return &Expr{Kind: OutputRef, Number: i, Span: r.dottedName(n.GetColumnRef().GetLocation(), path[0])}
+		}
+	}
+	return r.expr(n, s)
+}
+
+// conjuncts splits an ON or a WHERE.
+func (r *resolver) conjuncts(n *pg.Node, s *scope) []*Expr {
+	var exprs []*Expr
+	var extents []extent
+	for _, node := range pgparse.Conjuncts(n) {
+		extents = append(extents, r.measure(func() { exprs = append(exprs, r.expr(node, s)) }))
+	}
+	for i, span := range r.conjunctSpans(extents) {
+		exprs[i].Span = span
+	}
+	return exprs
+}
+
+// subquery resolves a query in parentheses.
+func (r *resolver) subquery(n *pg.SelectStmt, s *scope) *Item {
+	it, before := &Item{Kind: Subquery}, len(r.Relations)
+	it.Span = r.parenthesesAround(r.measure(func() { it.Query = r.query(n, s) }))
+	it.Reads, it.Open = slices.Clip(r.Relations[before:]), it.Query.Open
+	for i, o := range it.Query.Outputs {
+		if it.Open {
+			i = -1
+		}
+		it.Columns = append(it.Columns, &Column{Name: o.Name, Item: it, Index: i, Expr: o.Expr})
+	}
+	return it
+}

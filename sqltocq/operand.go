@@ -1,0 +1,99 @@
+package sqltocq
+
+import (
+	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+)
+
+var (
+	nullKinds    = cq.KindsWith(cq.KindNull)
+	literalKinds = cq.KindsWith(cq.KindLiteral)
+)
+
+// form is how a column shows the resource in its slot.
+type form uint8
+
+const (
+	hidden    form = iota // it does not
+	plain                 // as it is
+	asLiteral             // as the text of a cq.Literal
+	asName                // as its term in a dictionary
+)
+
+// encoding turns a column's values into resources.
+type encoding struct {
+	form       form
+	class      typeClass
+	dictionary int
+	unique     bool // no two resources share a name
+}
+
+func (e encoding) resource(text string) cq.Resource {
+	switch e.form {
+	case asLiteral:
+		return cq.Literal(text)
+	case asName:
+		return cq.Name(e.dictionary, text)
+	default:
+		return cq.Resource(text)
+	}
+}
+
+// operand is what an expression stands for. The zero operand is one that the
+// summary knows nothing about.
+type operand struct {
+	constant *value
+
+	// slot is set if the value, or at least whether it is NULL, follows from a resource.
+	slot slot
+	encoding
+	// null holds the kinds of resource for which the value is NULL.
+	null cq.KindSet
+	// owner is the block whose rows have the value; outer joins may add NULLs.
+	owner *block
+	// caveat, if set, makes any condition on the value approximate.
+	caveat string
+	// termMayBeNull is set for a dictionary term that can be NULL although its row exists.
+	termMayBeNull bool
+
+	// atom and column are set for a column of a mapped table.
+	atom   *atom
+	column *Column
+	// unmapped is set for a column of a relation that is left out.
+	unmapped bool
+}
+
+// showsResource reports whether comparing the value compares the resource.
+func (o operand) showsResource() bool { return o.slot != 0 && o.form != hidden }
+
+// column returns what a column stands for. Those of a subquery that was not translated are looked through.
+func (t *translation) column(c *resolve.Column) operand {
+	if o, ok := t.columns[c]; ok {
+		return o
+	}
+	if c.Source() != nil {
+		return t.column(c.Source())
+	}
+	return operand{unmapped: true}
+}
+
+// operand returns what an expression stands for.
+func (t *translation) operand(e *resolve.Expr) operand {
+	if e.Kind == resolve.ColumnRef {
+		return t.column(e.Column)
+	}
+	if v, ok := constantOf(e); ok {
+		return operand{constant: &v}
+	}
+	if e.Kind == resolve.Cast {
+		o, class := t.operand(e.Args[0]), classOf(e.Name)
+		// Integers and uuids print as their resources, and a numeric holds any integer.
+		kept := o.class == class && class != classOther || o.class == classInteger && class == classNumeric ||
+			class == classText && (o.class == classInteger || o.class == classUUID)
+		if kept && o.showsResource() && e.Modifiers == nil && !e.ToArray {
+			o.class = class
+			return o
+		}
+	}
+	return operand{}
+}
