@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 )
 
 type benchmarkQuery struct {
@@ -124,7 +124,7 @@ func (q benchmarkQuery) sql(t *testing.T, tables map[[2]string]string) string {
 	bound := map[string]string{}
 	for i, atom := range q.Atoms {
 		table, columns := "triples", "spo"
-		if class := tables[[2]string{"class", atom[2]}]; class != "" && atom[1] == ntriples.Type {
+		if class := tables[[2]string{"class", atom[2]}]; class != "" && atom[1] == rdf.Type {
 			table, columns = class, "s"
 		} else if len(tables) > 0 {
 			if table, columns = tables[[2]string{"predicate", atom[1]}], "so"; table == "" {

@@ -94,7 +94,7 @@ func TestBadInputGetsOneMessageAndKeepsTheSummary(t *testing.T) {
 		t.Fatal(err)
 	}
 	w.write("bad.nt", "<a> <b> <c> .\n<a> <b> c .\n")
-	w.write("empty.nt", "# nothing\n")
+	w.write("page.ttl", "<!DOCTYPE html>\n")
 	w.write("torn.sumrdf", summary[:len(summary)/2])
 	w.write("flipped.sumrdf", summary[:len(summary)/2]+string(summary[len(summary)/2]&0x7F^1)+summary[len(summary)/2+1:])
 	for _, c := range []struct{ old, new, command, want string }{
@@ -112,7 +112,8 @@ func TestBadInputGetsOneMessageAndKeepsTheSummary(t *testing.T) {
 		{"", "", "check pgsumrdf.toml", `takes no arguments; did you leave out --config`},
 		{"", "", "summarize --bukets", `unknown flag.*summarize --help`},
 		{"", "", "load --upstream " + db.URL + " bad.nt", `bad.nt:2: column 9: expected an object`},
-		{"", "", "load --upstream " + db.URL + " empty.nt", `empty.nt holds no triples`},
+		{"", "", "load --upstream " + db.URL + " friends.nt page.ttl", `page.ttl is a web page`},
+		{"", "", "load --upstream " + db.URL + " --skip-bad-lines pgsumrdf.toml", `no line holds a good triple`},
 		{"", "", "load --upstream " + db.URL + " absent.nt", `there is no file absent.nt`},
 		{"", "", "load --upstream " + db.URL + " friends.nt", `already exists.*--schema`},
 		{"", "", "load --upstream " + db.URL + " --layout wide friends.nt", `use triple or vertical`},

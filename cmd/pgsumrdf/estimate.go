@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -14,12 +15,16 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
-// maxScript bounds the SQL on standard input, which is held in memory.
-const maxScript = 64 << 20
+// These bound the SQL on standard input, which is held in memory.
+const (
+	maxScript    = 64 << 20
+	maxStatement = 4 << 20
+)
 
 func estimateCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -99,5 +104,18 @@ func readScript(cmd *cobra.Command, args []string) (string, error) {
 	if errors.Is(err, textfile.ErrTooLong) {
 		return "", fmt.Errorf("the SQL on standard input is longer than the limit of %d MiB; estimate it in parts", maxScript>>20)
 	}
-	return string(script), err
+	return string(script), cmp.Or(err, checkStatements(script))
+}
+
+// checkStatements spares the work on a statement that is far too long to get an estimate.
+func checkStatements(script []byte) error {
+	if len(script) <= maxStatement {
+		return nil
+	}
+	for i, span := range pgparse.Split(pgparse.WithoutMetaCommands(string(script))) {
+		if span.End-span.Start > maxStatement {
+			return fmt.Errorf("statement %d is longer than the limit of %d MiB; leave it out, or add the missing semicolons", i+1, maxStatement>>20)
+		}
+	}
+	return nil
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 )
 
 func folder(t *testing.T, files map[string]string) string {
@@ -30,11 +30,11 @@ func TestAccuracy(t *testing.T) {
 	pgtest.Start(t, localpg.Options{}) // skips the test where there is no PostgreSQL
 	var graph strings.Builder
 	for i := range 100 {
-		fmt.Fprintf(&graph, "<e:%d> %s <e:Person> .\n<e:%[1]d> <e:name> \"é%[1]d\" .\n", i, ntriples.Type)
+		fmt.Fprintf(&graph, "<e:%d> %s <e:Person> .\n<e:%[1]d> <e:name> \"é%[1]d\" .\n", i, rdf.Type)
 		fmt.Fprintf(&graph, "<e:%d> <e:knows> <e:%d> .\n<e:%[1]d> <e:knows> <e:%[3]d> .\n", i, (i+1)%100, (i+2)%100)
 	}
 	d, err := ReadDataset(folder(t, map[string]string{"graph.nt": graph.String(), "a&b.jsonl": `
-		{"shape": "star", "atoms": [["?x", "` + ntriples.Type + `", "<e:Person>"], ["?x", "<e:knows>", "?y"], ["?x", "<e:name>", "?n"]], "count": 200}
+		{"shape": "star", "atoms": [["?x", "` + rdf.Type + `", "<e:Person>"], ["?x", "<e:knows>", "?y"], ["?x", "<e:name>", "?n"]], "count": 200}
 		{"shape": "star", "atoms": [["?x", "<e:knows>", "?y"], ["?x", "<e:name>", "\"\\u00e97\""]], "count": 2}
 		{"shape": "linear", "atoms": [["?x", "<e:knows>", "?y"], ["?y", "<e:knows>", "?z"]], "count": 400}
 		{"shape": "linear", "atoms": [["<e:1>", "?p", "?y"]], "count": 4}

@@ -14,8 +14,8 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 )
 
 // Database is a throwaway server that holds a dataset with integer ids and the usual indexes.
@@ -34,6 +34,9 @@ func StartDatabase(ctx context.Context, d *Dataset, o localpg.Options, report pr
 	db := &Database{Layouts: map[load.Layout]*load.Result{}}
 	if db.terms, err = load.ReadFile(ctx, d.GraphFile, report); err != nil {
 		return nil, err
+	}
+	if db.terms.Len() == 0 {
+		return nil, fmt.Errorf("%s holds no triples", d.GraphFile)
 	}
 	// Each class and predicate is a table, and one transaction locks them all.
 	settings := map[string]string{"max_locks_per_transaction": "1024", "max_wal_size": "8GB", "autovacuum": "off"}
@@ -114,7 +117,7 @@ func tableOf(tables *load.Result, atom [3]string) (string, [3]string) {
 	if tables.Triples != "" {
 		return tables.Triples, [3]string{"s", "p", "o"}
 	}
-	if class, ok := tables.Classes[atom[2]]; ok && atom[1] == ntriples.Type {
+	if class, ok := tables.Classes[atom[2]]; ok && atom[1] == rdf.Type {
 		return class, [3]string{"s"}
 	}
 	return tables.Predicates[atom[1]], [3]string{"s", "", "o"}

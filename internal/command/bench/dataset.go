@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
 )
 
@@ -130,9 +130,5 @@ func canonical(term string) (string, bool) {
 	if isVariable(term) {
 		return term, true
 	}
-	r := ntriples.NewReader("", strings.NewReader("<urn:s> <urn:p> "+term+" ."))
-	if !r.Next() || r.Statement().Graph != nil {
-		return "", false
-	}
-	return string(r.Statement().Object), true
+	return rdf.ParseTerm(term)
 }

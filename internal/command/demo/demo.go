@@ -97,7 +97,7 @@ func (d *demo) prepare(ctx context.Context, server *localpg.Server, configPath s
 		return err
 	}
 	d.direct = "postgres://demo@" + server.Addr() + "/demo"
-	dataset, err := load.Read(ctx, "the sample graph", sampleGraph())
+	dataset, err := load.Read(ctx, sampleGraph())
 	if err != nil {
 		return err
 	}

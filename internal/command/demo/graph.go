@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 )
 
 // The sample is a small world of people, firms and papers. As in real graphs,
@@ -36,15 +36,15 @@ type generator struct {
 func sampleGraph() *bytes.Buffer {
 	g := &generator{Rand: rand.New(rand.NewPCG(2018, 4))}
 	for country, name := range countryNames {
-		g.add(iri(name), ntriples.Type, "<Country>")
+		g.add(iri(name), rdf.Type, "<Country>")
 		for i := range citiesEach {
 			city := numbered("city", country*citiesEach+i)
-			g.add(city, ntriples.Type, "<City>")
+			g.add(city, rdf.Type, "<City>")
 			g.add(city, "<in>", iri(name))
 		}
 		for i := range firmsEach {
 			firm := numbered("firm", country*firmsEach+i)
-			g.add(firm, ntriples.Type, "<Firm>")
+			g.add(firm, rdf.Type, "<Firm>")
 			g.add(firm, "<basedIn>", numbered("city", country*citiesEach+g.skewed(citiesEach)))
 		}
 	}
@@ -63,7 +63,7 @@ func sampleGraph() *bytes.Buffer {
 
 func (g *generator) person(n, country int, locals []int) {
 	person := numbered("person", n)
-	g.add(person, ntriples.Type, "<Person>")
+	g.add(person, rdf.Type, "<Person>")
 	g.add(person, "<name>", fmt.Sprintf(`"Person %d"`, n))
 	g.add(person, "<livesIn>", numbered("city", country*citiesEach+g.skewed(citiesEach)))
 	g.add(person, "<citizenOf>", iri(countryNames[country]))
@@ -74,11 +74,11 @@ func (g *generator) person(n, country int, locals []int) {
 		g.add(person, "<worksFor>", numbered("firm", country*firmsEach+g.skewed(firmsEach)))
 		return
 	}
-	g.add(person, ntriples.Type, "<Researcher>")
+	g.add(person, rdf.Type, "<Researcher>")
 	field := g.skewed(topics)
 	for i := range 1 + g.skewed(papersEach) {
 		paper := numbered("paper", n/researcherEvery*papersEach+i)
-		g.add(paper, ntriples.Type, "<Paper>")
+		g.add(paper, rdf.Type, "<Paper>")
 		g.add(paper, "<author>", person)
 		g.add(paper, "<topic>", numbered("topic", field))
 		for range g.skewed(16) {

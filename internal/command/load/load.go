@@ -1,4 +1,4 @@
-// Package load puts N-Triples into new tables, with the usual indexes.
+// Package load puts RDF files into new tables, with the usual indexes.
 //
 // The columns are s, p and o, and g if the file names graphs. They hold terms
 // in N-Triples spelling, or the ids of the table terms(id, term).
@@ -59,15 +59,8 @@ type Result struct {
 	// spelling. Directory is the table that says the same in SQL.
 	Predicates, Classes map[string]string
 	Directory           string
-}
-
-// File parses a file and loads it.
-func File(ctx context.Context, conn *pgx.Conn, path string, o Options) (*Result, error) {
-	d, err := ReadFile(ctx, path, o.Progress)
-	if err != nil {
-		return nil, err
-	}
-	return d.Load(ctx, conn, o)
+	// Long counts the rows that are too long for a B-tree, and went to child tables.
+	Long int
 }
 
 // Load creates, fills, indexes and analyses the tables in one transaction.
@@ -109,7 +102,7 @@ func (p *plan) execute(ctx context.Context, tx pgx.Tx) error {
 	var finish []string
 	rows := 0
 	for _, t := range p.tables {
-		create = fmt.Appendf(create, "CREATE TABLE %s (%s);", p.qualified(t.name), t.columns)
+		create = fmt.Appendf(create, "CREATE TABLE %s %s;", p.qualified(t.name), t.definition)
 		for _, index := range t.indexes {
 			finish = append(finish, fmt.Sprintf(index, p.qualified(t.name)))
 		}
@@ -147,7 +140,6 @@ func remedy(err error) string {
 	return map[string]string{
 		"42P07": "; drop it, or choose another schema with --schema",
 		"42501": "; grant the role CREATE, or choose another schema with --schema",
-		"54000": "; a term is too long for an index, so use --encode",
 		"53200": "; raise max_locks_per_transaction for this many tables, or use --layout triple",
 		"22P05": "; use a database with the encoding UTF8",
 	}[pgErr.Code]

@@ -1,24 +1,19 @@
 package load_test
 
 import (
-	"bytes"
 	"crypto/rand"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
-	"github.com/pgsumrdf/pgsumrdf/internal/text/ntriples"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/rdf"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Run(m)) }
@@ -27,14 +22,14 @@ const people = `<alice> <http://a/knows> <bob> .
 <alice> <http://a/knows> <b\u006Fb> .
 <alice> <http://b#knows> <carol> .
 <alice> <http://a/firstName> "It's \"Al\"\\" .
-<alice> ` + ntriples.Type + ` <http://a/Person> .
-<bob> ` + ntriples.Type + ` <http://a/Person> .
-<bob> ` + ntriples.Type + ` <http://a/Terms> .
+<alice> ` + rdf.Type + ` <http://a/Person> .
+<bob> ` + rdf.Type + ` <http://a/Person> .
+<bob> ` + rdf.Type + ` <http://a/Terms> .
 `
 
 func loadText(t *testing.T, db *pgtest.Database, text string, o load.Options) (*load.Result, error) {
 	t.Helper()
-	d, err := load.Read(t.Context(), "f.nt", strings.NewReader(text))
+	d, err := load.Read(t.Context(), strings.NewReader(text))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -134,50 +129,76 @@ func TestQuads(t *testing.T) {
 }
 
 func TestAllOrNothing(t *testing.T) {
+	db := pgtest.NewDatabase(t, "CREATE SCHEMA vp; CREATE TABLE vp.tables ()")
+	if _, err := loadText(t, db, people, load.Options{Layout: load.Vertical}); err == nil || !strings.Contains(err.Error(), "--schema") {
+		t.Errorf("a name that is taken: %v", err)
+	}
+	if got := db.Int(t, "SELECT count(*) FROM pg_tables WHERE schemaname = 'vp'"); got != 1 {
+		t.Errorf("the failed load left %d tables", got)
+	}
+}
+
+// mappedTables counts the tables that the printed config maps.
+func mappedTables(t *testing.T, db *pgtest.Database, r *load.Result) int {
+	t.Helper()
+	cfg, err := config.Parse("printed.toml", []byte(config.Render(db.URL, r.Graph)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	g, err := catalog.Read(t.Context(), db.Connect(t), cfg.Graphs[0])
+	if err != nil {
+		t.Fatal(err)
+	}
+	return len(g.Tables)
+}
+
+func TestLongTerms(t *testing.T) {
 	db := pgtest.NewDatabase(t)
 	var noise strings.Builder
 	for range 500 {
 		noise.WriteString(rand.Text())
 	}
-	text := people + `<s> <p> "` + noise.String() + `" .`
-	if _, err := loadText(t, db, text, load.Options{Layout: load.Vertical}); err == nil || !strings.Contains(err.Error(), "use --encode") {
-		t.Errorf("a long term: %v", err)
-	}
-	if got := db.Int(t, "SELECT count(*) FROM pg_namespace WHERE nspname = 'vp'"); got != 0 {
-		t.Error("the failed load left its schema")
-	}
-	if _, err := loadText(t, db, text, load.Options{Layout: load.Triple, Encode: true}); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := loadText(t, db, people, load.Options{Layout: load.Triple}); err == nil || !strings.Contains(err.Error(), "--schema") {
-		t.Errorf("a second load: %v", err)
-	}
-	if got := db.Int(t, "SELECT count(*) FROM triples"); got != 7 {
-		t.Errorf("the first load now has %d rows", got)
-	}
-}
-
-func TestCompression(t *testing.T) {
-	for name, open := range map[string]func(io.Writer) (io.WriteCloser, error){
-		"gzip": func(w io.Writer) (io.WriteCloser, error) { return gzip.NewWriter(w), nil },
-		"xz":   func(w io.Writer) (io.WriteCloser, error) { return xz.NewWriter(w) },
-		"zstd": func(w io.Writer) (io.WriteCloser, error) { return zstd.NewWriter(w) },
+	text := fmt.Sprintf("<s> <p> 'a', '%s' . <%[1]s> <p> 'b' . <%.1500[1]s> <p> '%.1500[1]s' .", &noise)
+	for table, o := range map[string]load.Options{
+		"triples":     {Layout: load.Triple},
+		"vp.p":        {Layout: load.Vertical},
+		"ids.triples": {Layout: load.Triple, Encode: true, Schema: "ids"},
 	} {
-		var file bytes.Buffer
-		w, err := open(&file)
+		r, err := loadText(t, db, text, o)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if _, err := io.WriteString(w, people); err != nil || w.Close() != nil {
-			t.Fatal(name, err)
+		if rows, tables := db.Int(t, "SELECT count(*) FROM "+table), mappedTables(t, db, r); rows != 4 || tables != 1 {
+			t.Errorf("%s has %d rows, and the config maps %d tables", table, rows, tables)
 		}
-		if d, err := load.Read(t.Context(), name, bytes.NewReader(file.Bytes())); err != nil || d.Len() != 6 {
-			t.Errorf("%s: %v", name, err)
+	}
+	if got := db.Int(t, `SELECT count(*) FROM triples WHERE o = '"`+noise.String()+`"'`); got != 1 {
+		t.Errorf("the long literal is found %d times", got)
+	}
+}
+
+func TestEmptyFile(t *testing.T) {
+	db := pgtest.NewDatabase(t)
+	for _, o := range []load.Options{{Layout: load.Triple}, {Layout: load.Vertical, Encode: true}} {
+		if r, err := loadText(t, db, "", o); err != nil || r.Len() != 0 || mappedTables(t, db, r) != 1 {
+			t.Errorf("%+v: %v", o, err)
 		}
-		for n := 6; n < file.Len(); n++ {
-			if _, err := load.Read(t.Context(), name, bytes.NewReader(file.Bytes()[:n])); err == nil || !strings.Contains(err.Error(), "cut short") {
-				t.Errorf("%s cut at %d of %d bytes: %v", name, n, file.Len(), err)
-			}
-		}
+	}
+}
+
+func TestEqualTermsKeepTheFirstSpelling(t *testing.T) {
+	db := pgtest.NewDatabase(t)
+	const typed = `"c"^^<http://www.w3.org/2001/XMLSchema#string>`
+	in := load.Input{Stdin: strings.NewReader("<s> <p> " + typed + `, "c" . <t> <p> "b"@EN-GB, "b"@en-gb, "B"@en-gb .`)}
+	d, err := in.Read(t.Context(), "testdata/same-literal.nt", "-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := d.Load(t.Context(), db.Connect(t), load.Options{Layout: load.Triple}); err != nil {
+		t.Fatal(err)
+	}
+	rows := db.Int(t, `SELECT count(*) FROM triples WHERE o IN ('"a"', '"b"@en-GB', '"B"@en-gb', '`+typed+`')`)
+	if rows != 5 || d.Len() != 5 || d.Respelled() != 4 || d.Duplicates != 4 {
+		t.Errorf("%d of %d rows, %d terms respelled, %d duplicates", rows, d.Len(), d.Respelled(), d.Duplicates)
 	}
 }
