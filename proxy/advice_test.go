@@ -130,7 +130,7 @@ func TestWhatTheServerRuns(t *testing.T) {
 	}{
 		{"comment", sql + " /* noted */8", sql + "8"},
 		{"hint", hint + sql + "8", hint + sql + "8"},
-		{"pin", hint + sql + "1", hint + sql + "1"},
+		{"pin", hint + sql + "8", hint + sql + "8"},
 	} {
 		c, _, _ := advised(t, policies[test.mode])
 		wantContains(t, c.play(run(sql)...), `"`+test.together+`"`)

@@ -79,19 +79,24 @@ type Advice struct {
 	Done func(Outcome)
 }
 
-// Steering is another spelling of a statement, with the same parameters, columns and rows.
+// Steering is another spelling of a query, with the same parameters, columns and rows.
+// It should have no effects, since it may be begun and then given up.
 //
-// For a Bind, the proxy prepares it under a name of its own, binds the client's
-// portal to it and closes it again, so each execution is planned afresh and the
-// server holds at most one such copy. Messages of pg_hint_plan about it are dropped.
+// The proxy prepares it under a name of its own, binds the client's portal to it and
+// closes it again, so each execution is planned afresh and the server holds at most one
+// such copy. Messages of pg_hint_plan about it are dropped.
+//
+// The server parses the client's text too. If it describes the two differently, or an
+// error comes before the first row, the client's own statement runs instead, and the client
+// sees only that. An error is final if it is a cancel or a timeout, or if it has aborted the
+// earlier work of a pipeline that has no BEGIN. A Query in such a pipeline is not steered.
 type Steering struct {
 	SQL string
 	// Position maps a position in SQL to one in the client's text. Both count
 	// characters from 1; 0 means none. If it is nil, positions are dropped.
 	Position func(int) int
-	// Settings hold while SQL, which must then be a single query, is planned and
-	// first run. Afterwards they are what they were, whatever the outcome. A Query
-	// with settings is not steered while the session is [Session.InPipeline].
+	// Settings hold while SQL is planned, which for EXPLAIN includes its run. Outside a
+	// transaction block, a Bind with settings is steered only if its Execute comes with it.
 	Settings []Setting
 }
 
@@ -134,4 +139,9 @@ type Outcome struct {
 	// Duration is the time spent waiting for the server. As the server replies to
 	// a pipeline or a string of statements all at once, it can include the others.
 	Duration time.Duration
+	// Unsteered is set if the client's own statement was sent in spite of [Advice.Steering].
+	Unsteered bool
+	// Refusal says why the steered copy gave no result, as a SQLSTATE or in words.
+	// The client's own statement may have been at fault.
+	Refusal string
 }

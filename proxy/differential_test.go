@@ -23,6 +23,7 @@ const schema = `
 
 const (
 	above   = "select n, s from t where n > $1 order by n"
+	zoned   = "select extract(epoch from '2020-01-01'::timestamptz)"
 	copyIn  = "copy sink from stdin"
 	longest = "a_name_that_is_longer_than_the_sixty_three_bytes_which_the_server_keeps"
 )
@@ -36,14 +37,23 @@ func data(line string) message { return &pgproto3.CopyData{Data: []byte(line + "
 
 // conversations are played in steps, each of which waits for the replies to the last.
 var conversations = map[string][]script{
-	"simple":         {{query("select * from t"), query(""), query(";"), query("select 1; select 2;"), query("select 1 -- the rest")}},
-	"errors":         {{query("select 'é', nope from t"), query("select 1; select 1/0; select 3"), query("select 1 +"), query("select 'é")}},
-	"notices":        {{query("select 1 as " + longest), query("set standard_conforming_strings = off"), query(`select 'a\\b'`)}, run(`select 'c\\d'`)},
-	"parameters":     {run(above, "2"), run(above, "x"), run(above), run("select nope, $1", "1"), run("select 1/(n-3) from t")},
-	"named":          {{parse("a", above), describe('S', "a")}, {bind("", "a", "1"), execute("", 0)}, {bind("", "a")}, {parse("a", "select 2")}, {bind("", "a", "3"), execute("", 0)}},
-	"long names":     {{parse(longest, above)}, {closeObject('S', longest+"x"), parse(longest+"y", "select $1 as plain"), bind("", longest, "1"), execute("", 0)}},
-	"suspended":      {{query("begin"), parse("a", above), bind("p", "a", "0"), bind("q", "a", "3"), execute("p", 2), syncMessage, execute("q", 1), execute("p", 2), execute("p", 2), execute("p", 2), query("commit"), execute("q", 0)}},
-	"skip to Sync":   {slices.Concat(run("select 1/0"), run(above, "1"), script{query("select 1")}, synced, run(above, "4"))},
+	"simple":              {{query("select * from t"), query(""), query(";"), query("select 1; select 2;"), query("select 1 -- the rest")}},
+	"errors":              {{query("select 'é', nope from t"), query("select 1; select 1/0; select 3"), query("select 1 +"), query("select 'é")}},
+	"notices":             {{query("select 1 as " + longest), query("set standard_conforming_strings = off"), query(`select 'a\\b'`)}, run(`select 'c\\d'`)},
+	"parameters":          {run(above, "2"), run(above, "x"), run(above), run("select nope, $1", "1"), run("select 1/(n-3) from t")},
+	"named":               {{parse("a", above), describe('S', "a")}, {bind("", "a", "1"), execute("", 0)}, {bind("", "a")}, {parse("a", "select 2")}, {bind("", "a", "3"), execute("", 0)}},
+	"long names":          {{parse(longest, above)}, {closeObject('S', longest+"x"), parse(longest+"y", "select $1 as plain"), bind("", longest, "1"), execute("", 0)}},
+	"suspended":           {{query("begin"), parse("a", above), bind("p", "a", "0"), bind("q", "a", "3"), execute("p", 2), syncMessage, execute("q", 1), execute("p", 2), execute("p", 2), execute("p", 2), query("commit"), execute("q", 0)}},
+	"skip to Sync":        {slices.Concat(run("select 1/0"), run(above, "1"), script{query("select 1")}, synced, run(above, "4"))},
+	"skipped Query":       {{parse("a", "select nope"), query("select 1"), syncMessage}},
+	"Bind alone":          {{parse("", above), bind("", "", "1"), query("vacuum t")}, slices.Concat(script{parse("", above), bind("p", "", "1")}, run("vacuum t"))},
+	"Query in a pipeline": {slices.Concat(run("insert into sink values (7)"), script{query("select 1")}, run(above, "1"), run("select 1/0")), {query("select * from sink"), query("delete from sink")}},
+	"time zone": {
+		{parse("a", zoned), query("begin")}, slices.Concat(run("set local time zone 9"), script{bind("", "a"), execute("", 0), parse("b", zoned)}, run("commit")),
+		{query("rollback; set time zone 0"), parse("c", zoned), query("begin")}, slices.Concat(run("set time zone 9"), script{bind("", "c"), execute("", 0)}),
+		{query("rollback")}, slices.Concat(run("set local time zone 9"), script{parse("d", zoned)}), {bind("", "d"), execute("", 0)},
+	},
+	"clock":          {{parse("a", "select 'now'::timestamptz < now()")}, {bind("", "a"), execute("", 0)}},
 	"skipped Parse":  {{parse("", above)}, {execute("nope", 0), parse("", "select $1::text"), syncMessage, bind("", "", "3"), execute("", 0)}},
 	"failed block":   {{parse("a", above), query("begin"), query("select 1/0")}, {query("select 1"), bind("", "a", "1"), syncMessage, query("rollback"), bind("", "a", "1"), execute("", 0)}},
 	"failed commit":  {slices.Concat(run("insert into sink values (1), (1)"), synced, run(above, "1"))},

@@ -11,8 +11,6 @@ import (
 // edit is how the text that was sent differs from the client's.
 type edit struct {
 	steering *Steering
-	// shift is the length of what precedes the steered text.
-	shift int
 	// statement is the client's name for the statement of a steered Bind.
 	statement string
 	// suffix was appended to text that is otherwise the client's, which has so many bytes and runes.
@@ -20,22 +18,13 @@ type edit struct {
 	bytes, runes int
 }
 
-// editQuery applies advice to a text. The edit is nil if nothing changes.
-func editQuery(sql string, a Advice) (string, *edit) {
-	if a.Steering == nil && a.Comment == "" {
+// withComment appends a comment to a text. The edit is nil if nothing changes.
+func withComment(sql, comment string) (string, *edit) {
+	if comment == "" {
 		return sql, nil
 	}
-	if a.Steering == nil {
-		e := &edit{suffix: commentSuffix(sql, a.Comment), bytes: len(sql), runes: utf8.RuneCountInString(sql)}
-		return sql + e.suffix, e
-	}
-	e := &edit{steering: a.Steering}
-	sql = a.Steering.SQL + commentSuffix(a.Steering.SQL, a.Comment)
-	if len(a.Steering.Settings) > 0 {
-		apply, restore := settingQueries(a.Steering.Settings)
-		sql, e.shift = apply+";"+sql+"\n;"+restore, len(apply)+1
-	}
-	return sql, e
+	e := &edit{suffix: commentSuffix(sql, comment), bytes: len(sql), runes: utf8.RuneCountInString(sql)}
+	return sql + e.suffix, e
 }
 
 func commentSuffix(sql, comment string) string {
@@ -77,8 +66,8 @@ func (s *session) originalPosition(e *edit, position int) (original int) {
 			return end
 		}
 		return position
-	case e.steering.Position != nil && position > e.shift:
-		s.consult(func() { original = e.steering.Position(position - e.shift) })
+	case e.steering.Position != nil && position > 0:
+		s.consult(func() { original = e.steering.Position(position) })
 	}
 	return original
 }

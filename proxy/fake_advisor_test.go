@@ -127,4 +127,18 @@ func probing(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
 	return pinning(s, sql, b)
 }
 
-var policies = map[string]policy{"observe": nil, "comment": commenting, "hint": hinting, "pin": pinning, "probe": probing}
+// refused steers by copies that cannot stand: they fail at one step or another, or have other columns.
+func refused(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
+	advice := pinning(s, sql, b)
+	if advice.Steering == nil || strings.Contains(sql, "pg_notify") {
+		return proxy.Advice{}
+	}
+	copies := []string{"select *, 0 from (%s\n) q"}
+	if _, mayFail := s.Probe("select 1"); mayFail {
+		copies = append(copies, "nonsense %s", "select * from (%s\n) q where 1/0 = 1", "select * from (%s\n) q where 1/(random()*0)::int = 1")
+	}
+	advice.Steering = &proxy.Steering{SQL: fmt.Sprintf(copies[len(sql)%len(copies)], sql), Settings: advice.Steering.Settings}
+	return advice
+}
+
+var policies = map[string]policy{"observe": nil, "comment": commenting, "hint": hinting, "pin": pinning, "probe": probing, "refuse": refused}

@@ -18,15 +18,15 @@ type login struct {
 	*Server
 	config   *settings
 	client   net.Conn
-	public   bool // whether other machines can reach the listener
+	socket   net.Conn // what client is, without TLS
+	public   bool     // whether other machines can reach the listener
 	deadline time.Time
 }
 
 func (l *login) run() {
 	l.deadline = time.Now().Add(l.config.StartupTimeout)
 	_ = l.client.SetDeadline(l.deadline)
-	raw := l.client
-	disarm := context.AfterFunc(l.draining, func() { _ = raw.SetReadDeadline(time.Now()) })
+	disarm := context.AfterFunc(l.draining, func() { _ = l.socket.SetReadDeadline(time.Now()) })
 	packet, early, err := l.greet()
 	disarm()
 	switch {
@@ -35,6 +35,9 @@ func (l *login) run() {
 	case packet.Code() == wire.CancelRequest:
 		ctx, cancel := context.WithDeadline(l.stopping, l.deadline)
 		defer cancel()
+		if target := l.sessionOf(packet.Key()); target != nil {
+			target.noteCancel()
+		}
 		if err := l.upstreamOf(packet.Key()).cancel(ctx, packet); err != nil {
 			l.config.Logger.Warn("cannot pass on a cancel request", "error", err)
 		}

@@ -10,7 +10,7 @@ import (
 // reports are the settings that the server announces, as it does just before ReadyForQuery.
 type reports struct {
 	parameters map[string]string
-	// untold holds what the client last heard of those announced to an inquiry since.
+	// untold holds what the client last heard of those announced to the proxy alone since.
 	untold map[string]string
 }
 
@@ -19,7 +19,7 @@ func (s *session) onParameterStatus(body []byte) (pass bool) {
 	value, _, _ := wire.String(rest)
 	name := string(key)
 	_, withheld := s.untold[name]
-	if !withheld && s.queue.head().inquiry != nil {
+	if !withheld && s.queue.head().private() {
 		if s.untold == nil {
 			s.untold = map[string]string{}
 		}

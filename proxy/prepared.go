@@ -33,16 +33,13 @@ type statement struct {
 	// that batch; later ones must wait until it is confirmed.
 	batch     uint64
 	confirmed bool
-	reading   reading
-}
-
-// reading holds the settings that decide what a statement's text means. A steered
-// copy is parsed anew, which must not be under others.
-type reading [5]string
-
-func (s *session) reading() reading {
-	p := s.parameters
-	return reading{p["client_encoding"], p["standard_conforming_strings"], p["TimeZone"], p["DateStyle"], p["IntervalStyle"]}
+	sql       string
+	// runs is the session's count at the Parse.
+	runs uint64
+	// reading is that of the Parse, unless an execution just before it may have changed that unreported.
+	reading      reading
+	readingKnown bool
+	constants    constants
 }
 
 // execution is an advised Query or portal.
@@ -54,10 +51,6 @@ type execution struct {
 	binary  bool // the format of the first column
 	bound   bool
 	charged time.Time // up to when its time has been counted
-	// results counts the results so far of a Query, hidden ones too.
-	results int
-	// wrapped means that a Query has a hidden statement before and after the client's.
-	wrapped bool
 }
 
 func nameKey[T string | []byte](name T) T { return name[:min(len(name), maxName)] }

@@ -24,6 +24,9 @@ type request struct {
 	// inquiry is what a hidden message is part of, and answers is set if its row is the result.
 	inquiry *inquiry
 	answers bool
+	// attempt is what a message for a steered copy is part of.
+	attempt *attempt
+	step    step
 	// instead replaces the error of a message that was sent in order to fail.
 	instead []byte
 	// midPipeline is set for a Query or FunctionCall that follows a Bind or Execute with no Sync between.
@@ -31,6 +34,9 @@ type request struct {
 	// sent is set only with execution.
 	sent time.Time
 }
+
+// private reports whether the client is to hear nothing at all of a request.
+func (r *request) private() bool { return r.inquiry != nil || r.attempt.refused() }
 
 // ignored is the kind of a request that turned out to get no reply.
 const ignored = 0
@@ -88,22 +94,23 @@ type conversation struct {
 	muted bool
 
 	// Seen from the requests:
-	batch          uint64 // counts Syncs
-	batchOpen      bool   // whether extended messages await their Sync
-	executed       bool   // whether the client has sent an Execute since its last Sync
-	skipping       bool   // whether the server discards all up to a Sync that is yet to come
-	lastKind       byte
-	copyAfterSync  bool
-	advising       bool          // whether the advisor is being asked about the current request
-	binding        bound         // of the Bind that is being advised
-	awaiting       bool          // whether the advisor is waiting for replies
-	caughtUp       chan struct{} // is closed to end that wait
-	deferred       []func()      // the calls of the advisor that came up meanwhile
-	interruption   []byte        // the error that hit an inquiry and is owed to the client
-	holding        bool          // whether the client has sent a Bind or an Execute since its last Sync
-	earlyAdvice    *Advice       // for the Bind that came together with the last Parse
-	restoreAfter   *execution    // the steered execution whose settings are in force
-	restoreSetting string        // the query that puts them back
+	batch         uint64 // counts Syncs
+	batchOpen     bool   // whether extended messages await their Sync
+	executed      bool   // whether the client has sent an Execute since its last Sync
+	skipping      bool   // whether the server discards all up to a Sync that is yet to come
+	lastKind      byte
+	copyAfterSync bool
+	advising      bool          // whether the advisor is being asked about the current request
+	binding       bound         // of the Bind that is being advised
+	awaiting      bool          // whether the advisor is waiting for replies
+	caughtUp      chan struct{} // is closed to end that wait
+	deferred      []func()      // the calls of the advisor that came up meanwhile
+	interruption  []byte        // the error that hit an inquiry and is owed to the client
+	holding       bool          // whether the client has sent a Bind or an Execute since its last Sync
+	earlyAdvice   *Advice       // for the Bind that came together with the last Parse
+	attempt       *attempt      // whose verdict is awaited
+	sentAhead     int           // how many of the client's next messages have gone with a steered Bind
+	runs          uint64        // counts the client's messages that run something
 
 	// Seen from the replies:
 	txStatus     byte
@@ -111,15 +118,14 @@ type conversation struct {
 	worked       bool      // whether the next Sync has anything to commit
 	copyingIn    bool
 	closeSkipped bool // whether the hidden statement may still exist
+	unreported   bool // whether anything that can change a setting has run since the last ReadyForQuery
 	aborted      bool // whether the last statement failed or rolled back
 	inBlock      bool // whether a BEGIN is known to be in force, and not failed
 }
 
-func (c *conversation) quiet() bool {
-	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping
+func (c *conversation) idle() bool {
+	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping && !c.awaiting && !c.attempt.refused() && c.txStatus == wire.TxIdle
 }
-
-func (c *conversation) idle() bool { return c.quiet() && !c.awaiting && c.txStatus == wire.TxIdle }
 
 // expect notes a request on its way to the server.
 func (s *session) expect(r request) {
@@ -151,7 +157,7 @@ func (s *session) abandon(r *request, status Status) {
 	if r.kind == wire.Parse && r.statement != nil {
 		s.dropStatement(r.statement)
 	}
-	s.closeSkipped = s.closeSkipped || r.hidden && r.kind == wire.Close && r.inquiry == nil
+	s.closeSkipped = s.closeSkipped || r.hidden && r.kind == wire.Close
 	s.closePortal(r.replaces)
 	if e := r.execution; e != nil && status == Skipped && e.outcome.Status == Suspended {
 		s.closePortal(e)

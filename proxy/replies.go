@@ -30,7 +30,7 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 	if kind == wire.DataRow || kind == wire.RowDescription || size > maxInspected {
 		limit = prefixInspected
 	}
-	if kind == wire.DataRow && size > limit && s.awaitsAnswer() {
+	if size > limit && s.needsWhole(kind) {
 		limit = maxInspected + prefixInspected
 	}
 	body, err := s.replies.Peek(limit)
@@ -48,7 +48,9 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 	case kind == wire.NotificationResponse:
 		return true, nil
 	case kind == wire.NoticeResponse:
-		return s.onNotice(body, len(body) == size), nil
+		pass = s.onNotice(body, len(body) == size)
+		s.wake()
+		return pass, nil
 	case kind == wire.ReadyForQuery:
 		pass = s.onReady(body)
 	case !s.loggedIn:
@@ -60,6 +62,14 @@ func (s *session) inspectReply(kind byte, size int) (pass bool, err error) {
 	s.sendNotices()
 	s.wake()
 	return pass, nil
+}
+
+// needsWhole reports whether the proxy reads or holds the next reply, however long.
+func (s *session) needsWhole(kind byte) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.queue.head()
+	return r.answers || kind == wire.RowDescription && r.attempt.undecided()
 }
 
 func (s *session) sendNotices() {
@@ -77,7 +87,7 @@ func (s *session) onLogin(kind byte, body []byte) (pass bool) {
 		}
 	case wire.BackendKeyData:
 		s.forgetKey()
-		s.cancelKey, s.forgetKey = bytes.Clone(body), s.remember(string(body), s.backend.route)
+		s.cancelKey, s.forgetKey = bytes.Clone(body), s.remember(string(body), s)
 	case wire.ErrorResponse:
 		// A wrong password has a code of its own.
 		if code := string(wire.Field(body, wire.FieldCode)); s.backend.foreignBinding && (code == "28000" || code == "08P01") {
@@ -96,19 +106,16 @@ func explainBinding(field byte, value string) string {
 		" connect with channel_binding=disable, or give the proxy the server's certificate)"
 }
 
-// hidesResult reports whether the result in progress is of the proxy's own asking.
-func (r *request) hidesResult() bool {
-	return r.hidden || r.execution != nil && r.execution.wrapped && r.execution.results != 1
-}
-
 func (s *session) onNotice(body []byte, whole bool) (pass bool) {
 	switch r := s.queue.head(); {
-	case r.hidden: // the client's own Parse has had the same notices
-		return false
-	case r.edit == nil || !whole:
+	// Parsing a copy repeats the notices of the original, but planning it is the Bind's own work.
+	case r.private(), r.hidden && r.step != original && r.execution == nil:
+	case !whole, r.edit == nil && r.attempt == nil:
 		return true
+	case r.edit == nil:
+		s.emit(r.attempt, wire.Frames{}.Raw(wire.NoticeResponse, body))
 	case r.edit.steering == nil || !isHintChatter(body):
-		s.replies.Insert(s.undo(r.edit, wire.NoticeResponse, body))
+		s.emit(r.attempt, s.undo(r.edit, wire.NoticeResponse, body))
 	}
 	return false
 }
@@ -147,7 +154,14 @@ func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
 	if r.inquiry != nil {
 		return s.onInquiryResult(r, kind, body, whole)
 	}
-	pass = !r.hidesResult()
+	if r.attempt != nil && !r.attempt.stands {
+		return s.onAttemptResult(r, kind, body, whole)
+	}
+	return s.onPlainResult(r, kind, body, whole)
+}
+
+func (s *session) onPlainResult(r *request, kind byte, body []byte, whole bool) (pass bool) {
+	pass = !r.hidden && (r.step != columns || kind != wire.NoData)
 	switch kind {
 	case wire.ErrorResponse:
 		return s.onError(r, body, whole)
@@ -172,7 +186,7 @@ func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
 		}
 	case wire.ParseComplete:
 		if r.statement != nil {
-			r.statement.confirmed = true
+			r.statement.confirmed, r.statement.reading, r.statement.readingKnown = true, s.reading(), !s.unreported
 		}
 		s.succeeded(r)
 	case wire.BindComplete:
@@ -184,6 +198,7 @@ func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
 		if r.execution != nil {
 			r.execution.outcome.Status = Suspended
 		}
+		s.unreported = s.unreported || r.attempt == nil
 		s.succeeded(r)
 	case wire.CloseComplete, wire.NoData:
 		s.succeeded(r)
@@ -215,25 +230,29 @@ func (s *session) onFirstRow(r *request, row []byte) {
 }
 
 func (s *session) onComplete(r *request, body []byte) {
+	if r.hidden {
+		s.succeeded(r)
+		return
+	}
 	if s.copyingIn {
 		s.copyingIn = false
 		s.copiedIn()
 	}
 	tag, _, _ := wire.String(body)
-	hidden := r.hidesResult()
-	if s.aborted && (string(tag) == "BEGIN" || string(tag) == "START TRANSACTION") {
+	begins := string(tag) == "BEGIN" || string(tag) == "START TRANSACTION"
+	// Neither BEGIN nor a steered query changes a setting.
+	s.unreported = s.unreported || !begins && r.attempt == nil
+	if s.aborted && begins {
 		s.transactionEnded(false)
 	}
 	if e := r.execution; e != nil {
-		if e.results++; !hidden {
-			s.charge(r)
-			e.outcome.Tag = string(tag)
-			if r.kind == wire.Query {
-				s.report(e, Completed)
-				e.outcome = Outcome{Index: e.outcome.Index + 1}
-			} else {
-				s.finish(e, Completed)
-			}
+		s.charge(r)
+		e.outcome.Tag = string(tag)
+		if r.kind == wire.Query {
+			s.report(e, Completed)
+			e.outcome = Outcome{Index: e.outcome.Index + 1}
+		} else {
+			s.finish(e, Completed)
 		}
 	}
 	if s.rows = 0; r.kind == wire.Execute {
@@ -303,7 +322,7 @@ func (s *session) onReady(body []byte) (pass bool) {
 	s.txStatus, s.worked = body[0], false
 	// Since version 18, a Query can leave a pipeline's own transaction open, and reports it as a block.
 	s.inBlock = s.txStatus == wire.TxBlock && (s.inBlock || !r.midPipeline)
-	if r.inquiry != nil {
+	if s.unreported = false; r.private() {
 		return false
 	}
 	s.tellParameters()

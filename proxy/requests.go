@@ -43,7 +43,7 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 	if s.closing != nil {
 		return false, errClosing
 	}
-	if s.untracked {
+	if s.untracked && s.sentAhead == 0 {
 		return true, nil
 	}
 	if kind == wire.CopyFail {
@@ -52,8 +52,12 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 	s.watchCopy(kind)
 	s.executed = kind == wire.Execute || s.executed && kind != wire.Sync
 	s.holding = kind == wire.Execute || s.holding && kind != wire.Sync
-	if s.restoreAfter != nil && !s.continuesSteered(kind, body) {
-		s.restoreSettings()
+	if kind == wire.Execute || kind == wire.Query || kind == wire.FunctionCall {
+		s.runs++
+	}
+	if s.sentAhead > 0 {
+		s.sentAhead--
+		return false, nil
 	}
 	if kind == wire.Query || kind == wire.Parse || kind == wire.Bind {
 		s.tidyUp()
@@ -113,19 +117,17 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 	sql := string(text)
 	var advice Advice
 	s.ask(func() { advice = s.advisor.Query(sql) })
-	// Since version 18 a single statement joins the transaction of an open pipeline,
-	// which a string of several would commit.
-	if advice = s.checked(advice); s.executed && advice.Steering != nil && len(advice.Steering.Settings) > 0 {
-		advice.Steering = nil
+	advice = s.checked(advice)
+	r.execution = &execution{done: advice.Done, outcome: Outcome{Unsteered: advice.Steering != nil}}
+	if advice.Steering != nil && s.steerQuery(r, sql, advice) {
+		return false
 	}
-	r.execution = &execution{done: advice.Done}
 	if r.instead, s.interruption = s.interruption, nil; r.instead != nil {
 		s.requests.Insert(wire.Frames{}.Query(failure))
 		s.expect(r)
 		return false
 	}
-	if sql, r.edit = editQuery(sql, advice); r.edit != nil {
-		r.execution.wrapped = advice.Steering != nil && len(advice.Steering.Settings) > 0
+	if sql, r.edit = withComment(sql, advice.Comment); r.edit != nil {
 		s.requests.Insert(wire.Frames{}.Query(sql))
 	}
 	s.expect(r)
@@ -152,7 +154,7 @@ func (s *session) onParse(body []byte, whole bool) (pass bool) {
 		return true
 	}
 	sql := string(text)
-	st := &statement{name: string(name), types: types, size: len(body) + statementOverhead, reading: s.reading()}
+	st := &statement{name: string(name), types: types, size: len(body) + statementOverhead, sql: sql, runs: s.runs}
 	if s.ask(func() { st.advise = s.advisor.Prepare(st.name, sql) }); st.advise == nil {
 		return true
 	}
@@ -163,7 +165,7 @@ func (s *session) onParse(body []byte, whole bool) (pass bool) {
 	st.batch = s.batch // an inquiry may have used up the last one
 	s.keepStatement(st)
 	if a := s.earlyAdvice; a != nil && a.Steering == nil && a.Comment != "" {
-		sql, r.edit = editQuery(sql, *a)
+		sql, r.edit = withComment(sql, a.Comment)
 		s.requests.Insert(wire.Frames{}.Parse(st.name, sql, types))
 	}
 	return r.edit == nil
@@ -186,10 +188,7 @@ func (s *session) argumentsAhead(statement string) []byte {
 
 // adviseBind returns nil if the Bind is malformed.
 func (s *session) adviseBind(st *statement, arguments []byte, withParse bool) *Advice {
-	b := Binding{CanComment: withParse, CanSteer: withParse || st.confirmed || st.batch == s.batch}
-	if s.txStatus == wire.TxFailed && s.queue.empty() || st.reading != s.reading() {
-		b.CanSteer = false
-	}
+	b := Binding{CanComment: withParse, CanSteer: (withParse || s.readsAlike(st)) && (s.txStatus != wire.TxFailed || !s.queue.empty())}
 	b.Params = make([]Param, 0, len(st.types))
 	_, ok := wire.Arguments(arguments, func(value []byte, binary bool) {
 		p := Param{Value: value, Binary: binary}
@@ -220,21 +219,20 @@ func (s *session) onBind(body []byte, whole bool) (pass bool) {
 	st := s.statementNamed(name)
 	if advice == nil && st != nil && ok && whole && !s.muted {
 		advice = s.adviseBind(st, arguments, false)
-		s.passOnInterruption()
 	}
 	if advice == nil {
 		s.expect(r)
 		return true
 	}
-	r.execution = &execution{done: advice.Done, portal: string(portal)}
+	r.execution = &execution{done: advice.Done, portal: string(portal), outcome: Outcome{Unsteered: advice.Steering != nil}}
 	r.execution.binary, _ = wire.Arguments(arguments, func([]byte, bool) {})
 	s.keepPortal(r.execution)
-	if advice.Steering == nil || st == nil {
-		s.expect(r)
-		return true
+	if advice.Steering != nil && st != nil && s.steerBind(r, st, arguments, *advice) {
+		return false
 	}
-	s.bindSteered(r, st, arguments, *advice)
-	return false
+	s.passOnInterruption()
+	s.expect(r)
+	return true
 }
 
 // onObject notes a Describe or a Close.

@@ -27,7 +27,7 @@ type Server struct {
 	mu      sync.Mutex
 	running sync.WaitGroup
 	// backends says where to send the cancel request for a key.
-	backends map[string]route
+	backends map[string]*session
 }
 
 // Stats counts what a server has done.
@@ -42,7 +42,7 @@ type Stats struct {
 
 // New returns a server. It does not connect to the upstream until a client comes.
 func New(c Config) (*Server, error) {
-	s := &Server{backends: map[string]route{}}
+	s := &Server{backends: map[string]*session{}}
 	if err := s.Reconfigure(c); err != nil {
 		return nil, err
 	}
@@ -98,7 +98,7 @@ func isPublic(addr net.Addr) bool {
 }
 
 func (s *Server) start(conn net.Conn, public bool) {
-	l := &login{Server: s, config: s.settings.Load(), client: conn, public: public}
+	l := &login{Server: s, config: s.settings.Load(), client: conn, socket: conn, public: public}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.draining.Err() != nil {
@@ -143,11 +143,11 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	return nil
 }
 
-// remember notes the route to a backend, until the function returned is called.
-func (s *Server) remember(key string, r route) (forget func()) {
+// remember notes the session of a cancel key, until the function returned is called.
+func (s *Server) remember(key string, of *session) (forget func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.backends[key] = r
+	s.backends[key] = of
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -155,13 +155,17 @@ func (s *Server) remember(key string, r route) (forget func()) {
 	}
 }
 
+func (s *Server) sessionOf(key []byte) *session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.backends[string(key)]
+}
+
 // upstreamOf finds the server that issued a cancel key. An unknown key may belong
 // to a session of another proxy behind the same address, so it is sent on too.
 func (s *Server) upstreamOf(key []byte) *upstream {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if r, ok := s.backends[string(key)]; ok {
-		return &upstream{[]route{r}}
+	if target := s.sessionOf(key); target != nil {
+		return &upstream{[]route{target.backend.route}}
 	}
 	return s.settings.Load().upstream
 }

@@ -1,31 +1,13 @@
 package proxy
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
-
-// hiddenName is that of the proxy's own statement and portal. Each is closed after
-// use, and also before, in case an error made the server skip the last Close.
-const hiddenName = "pgsumrdf_hidden"
-
-var plainWord = regexp.MustCompile(`^[\w.-]+$`)
-
-func (c Setting) malformed() bool {
-	return !plainWord.MatchString(c.Name) || strings.Contains(c.Value, "\x00")
-}
-
-// literal spells the value so that no encoding or setting can make it more than text.
-func (c Setting) literal() string {
-	if plainWord.MatchString(c.Value) {
-		return "'" + c.Value + "'"
-	}
-	return fmt.Sprintf("pg_catalog.convert_from(pg_catalog.decode('%x', 'hex'), pg_catalog.pg_client_encoding())", c.Value)
-}
 
 // checked returns advice without the parts that could not be sent safely.
 func (s *session) checked(a Advice) Advice {
@@ -37,83 +19,200 @@ func (s *session) checked(a Advice) Advice {
 	return a
 }
 
-// settingQueries returns a query that applies settings and one that puts them back.
-// The old values wait on the server, in placeholders, so that neither needs a round
-// trip. All is local to the transaction, so an error in between also undoes it.
-func settingQueries(settings []Setting) (apply, restore string) {
-	const assign = "pg_catalog.set_config('%s', %s, true)"
-	var applies, restores []string
-	for i, c := range settings {
-		saved := fmt.Sprint("pgsumrdf.saved_", i)
-		applies = append(applies,
-			fmt.Sprintf(assign, saved, "pg_catalog.current_setting('"+c.Name+"')"),
-			fmt.Sprintf(assign, c.Name, c.literal()))
-		restores = append(restores, fmt.Sprintf(assign, c.Name, "pg_catalog.current_setting('"+saved+"')"))
+// steerQuery runs a copy in place of a simple query. It speaks the extended protocol,
+// in which planning is a step of its own. If it reports false, the query is still to be sent.
+func (s *session) steerQuery(r request, sql string, advice Advice) bool {
+	// A Sync would commit an open pipeline, which since version 18 a Query does not.
+	if !s.catchUp() || !s.readyToSteer() || !s.recoverable() {
+		return false
 	}
-	return "SELECT " + strings.Join(applies, ", "), "SELECT " + strings.Join(restores, ", ")
+	a := s.newAttempt(r, "", advice)
+	s.enter(a)
+	s.hide(a.request(original), wire.Frames{}.Parse("", sql, nil))
+	s.hide(a.request(original), wire.Frames{}.Describe(wire.Statement, ""))
+	s.hide(a.request(aside), wire.Frames{}.Close(wire.Statement, ""))
+	s.bindCopy(a, request{hidden: true, replaces: r.replaces}, bound{})
+	s.send(a.request(columns), wire.Frames{}.Describe(wire.Portal, ""))
+	s.executeCopy(a, wire.Frames{}.Execute(""))
+	s.hide(a.request(aside), wire.Frames{}.Close(wire.Portal, ""))
+	s.leave(a)
+	s.send(a.request(aside), wire.Frames{}.Sync())
+	return s.verdict(a)
 }
 
-// bindSteered binds the portal of r to a copy of the client's statement.
-func (s *session) bindSteered(r request, st *statement, arguments []byte, advice Advice) {
-	e := r.execution
-	e.edit = &edit{steering: advice.Steering, statement: st.name}
-	r.edit = e.edit
-
+// steerBind binds the portal of r to a copy of the client's statement. If it reports
+// false, the Bind is still to be sent.
+func (s *session) steerBind(r request, st *statement, arguments []byte, advice Advice) bool {
+	if !s.readyToSteer() || s.statements[nameKey(st.name)] != st || !s.readsAlike(st) {
+		return false
+	}
+	a := s.newAttempt(r, st.name, advice)
+	next := s.restOfBatch(r.execution.portal)
+	// Applying settings is an Execute, after which the server would refuse VACUUM and its
+	// kin until the next Sync. That must not be news to the client.
+	if next.execute == nil && len(a.settings) > 0 && (a.plannedLate || !s.inBlock && !s.executed) {
+		return false
+	}
+	if !a.recoverable && !a.plannedLate {
+		next.execute = nil // a copy that is described differently must not get to fail
+	}
+	s.enter(a)
 	// This fails just as the Bind would if the client's statement is gone, or if its columns have changed.
-	s.hide(request{}, wire.Frames{}.Describe(wire.Statement, st.name))
-	if settings := advice.Steering.Settings; len(settings) > 0 {
-		apply, restore := settingQueries(settings)
-		s.runHidden(request{}, apply, bound{})
-		s.restoreAfter, s.restoreSetting = e, restore
+	describe := a.request(original)
+	describe.statement = st
+	s.hide(describe, wire.Frames{}.Describe(wire.Statement, st.name))
+	if next.execute == nil {
+		r.step = decisive
 	}
-	s.closeHidden(request{}, wire.Statement)
-	sql := advice.Steering.SQL + commentSuffix(advice.Steering.SQL, advice.Comment)
-	s.hide(request{edit: e.edit, execution: e}, wire.Frames{}.Parse(hiddenName, sql, st.types))
-	s.requests.Insert(wire.Frames{}.Bind(e.portal, hiddenName, arguments))
-	s.expect(r)
+	s.bindCopy(a, r, bound{st.types, arguments})
+	sent := 0
+	if next.describe != nil {
+		s.send(a.request(aside), next.describe)
+		sent++
+	}
+	if next.execute != nil {
+		s.executeCopy(a, next.execute)
+		sent++
+	}
+	s.leave(a)
+	if next.sync && a.recoverable {
+		s.send(a.request(aside), wire.Frames{}.Sync())
+		sent++
+	} else {
+		s.requests.Insert(wire.Frames{}.Flush())
+	}
+	if !s.verdict(a) {
+		return false
+	}
+	s.sentAhead = sent
+	return true
+}
+
+// readyToSteer waits, if what has been sent could change the transaction or the settings.
+func (s *session) readyToSteer() bool {
+	runs := func(r request) bool { return r.kind != wire.Parse && r.kind != wire.Describe && r.kind != wire.Close }
+	if s.interruption != nil || slices.ContainsFunc(s.queue.waiting(), runs) && !s.catchUp() {
+		return false
+	}
+	return !s.muted && !s.skipping && s.txStatus != wire.TxFailed
+}
+
+// restOfBatch holds the client's messages that have arrived behind a Bind and go with
+// it. They are sent along with the copy, so that its verdict costs no round trip.
+type restOfBatch struct {
+	describe, execute wire.Frames
+	sync              bool
+}
+
+func (s *session) restOfBatch(portal string) (next restOfBatch) {
+	for kind, body := range s.requests.Ahead() {
+		name, _, _ := wire.String(body)
+		switch {
+		case kind == wire.Describe && string(name) == string(wire.Portal)+portal && next.describe == nil && next.execute == nil:
+			next.describe = wire.Frames{}.Raw(kind, body)
+		case kind == wire.Execute && string(name) == portal && next.execute == nil:
+			next.execute = wire.Frames{}.Raw(kind, body)
+		case kind != wire.Flush:
+			next.sync = kind == wire.Sync && len(body) == 0
+			return next
+		}
+	}
+	return next
+}
+
+func (s *session) newAttempt(r request, statement string, advice Advice) *attempt {
+	sql := advice.Steering.SQL
+	return &attempt{
+		execution: r.execution, edit: &edit{steering: advice.Steering, statement: statement},
+		sql: sql + commentSuffix(sql, advice.Comment), settings: advice.Steering.Settings, plannedLate: !isQuery(sql),
+		inBlock: s.inBlock, recoverable: s.recoverable(), unnamed: s.unnamedAtRisk(), began: time.Now(),
+	}
+}
+
+func (s *session) enter(a *attempt) {
+	if a.inBlock {
+		s.runHidden(a.request(aside), savepoint, bound{})
+	}
+}
+
+func (s *session) leave(a *attempt) {
+	if a.inBlock {
+		s.runHidden(a.request(aside), release, bound{})
+	}
+}
+
+// bindCopy has the server plan the copy, for the Bind r.
+func (s *session) bindCopy(a *attempt, r request, with bound) {
+	s.applySettings(a.request(aside), a.settings)
+	s.closeHidden(a.request(aside), wire.Statement)
+	s.hide(a.request(aside), wire.Frames{}.Parse(hiddenName, a.sql, with.types))
+	s.hide(a.request(copied), wire.Frames{}.Describe(wire.Statement, hiddenName))
+	r.attempt, r.execution, r.edit = a, a.execution, a.edit
+	s.send(r, wire.Frames{}.Bind(a.execution.portal, hiddenName, with.arguments))
 	// The portal keeps its plan.
-	s.closeHidden(request{}, wire.Statement)
-}
-
-// continuesSteered reports whether a message still needs the steered settings.
-// They outlast the Bind because EXPLAIN is planned only when it is executed.
-func (s *session) continuesSteered(kind byte, body []byte) bool {
-	portal := s.restoreAfter.portal
-	name, _, _ := wire.String(body)
-	return kind == wire.Execute && string(name) == portal || kind == wire.Describe && string(name) == string(wire.Portal)+portal
-}
-
-func (s *session) restoreSettings() {
-	s.runHidden(request{}, s.restoreSetting, bound{})
-	s.restoreAfter, s.restoreSetting = nil, ""
-}
-
-// runHidden runs a query without touching the client's unnamed statement or portal.
-func (s *session) runHidden(r request, sql string, with bound) {
-	s.closeHidden(r, wire.Statement)
-	s.closeHidden(r, wire.Portal)
-	s.hide(r, wire.Frames{}.Parse(hiddenName, sql, with.types))
-	s.hide(r, wire.Frames{}.Bind(hiddenName, hiddenName, with.arguments))
-	s.hide(r, wire.Frames{}.Execute(hiddenName))
-	s.closeHidden(r, wire.Portal)
-	s.closeHidden(r, wire.Statement)
-}
-
-// tidyUp closes a hidden statement that an error left on the server, before the
-// client can see it in pg_prepared_statements.
-func (s *session) tidyUp() {
-	if s.closeSkipped && s.quiet() && !s.muted {
-		s.closeSkipped = false
-		s.closeHidden(request{}, wire.Statement)
+	s.closeHidden(a.request(aside), wire.Statement)
+	if !a.plannedLate {
+		s.restoreSettings(a.request(aside), a.settings)
 	}
 }
 
-func (s *session) closeHidden(r request, object byte) {
-	s.hide(r, wire.Frames{}.Close(object, hiddenName))
+func (s *session) executeCopy(a *attempt, execute wire.Frames) {
+	r := a.request(decisive)
+	r.execution = a.execution
+	s.send(r, execute)
+	if a.plannedLate {
+		s.restoreSettings(a.request(aside), a.settings)
+	}
 }
 
-func (s *session) hide(r request, message wire.Frames) {
-	r.kind, r.hidden = message[0], true
-	s.requests.Insert(message)
-	s.expect(r)
+// verdict waits until the copy has given a first result, or the server has refused it.
+// In that case it undoes the attempt, and reports false.
+func (s *session) verdict(a *attempt) (stands bool) {
+	s.attempt = a
+	defer func() { s.attempt = nil }()
+	e := a.execution
+	e.edit, e.outcome.Unsteered = a.edit, false
+	if s.awaitReplies(); !a.refused() {
+		a.recoverable = false // if the client has left, there is no verdict yet
+		if s.idle() && s.draining.Err() != nil {
+			s.interrupt()
+		}
+		return true
+	}
+	r := request{inquiry: &inquiry{}}
+	if s.skipping {
+		s.hide(r, wire.Frames{}.Sync())
+	}
+	if a.failed && a.inBlock {
+		s.rollBack(r, true)
+	} else {
+		s.hide(r, wire.Frames{}.Close(wire.Portal, e.portal))
+		s.closeHidden(r, wire.Statement)
+	}
+	s.parseAgain(a.unnamed)
+	e.edit, e.bound, e.charged = nil, false, time.Now()
+	e.outcome = Outcome{Unsteered: true, Refusal: a.refusal, Duration: time.Since(a.began)}
+	return false
+}
+
+var queryStart = regexp.MustCompile(`^(?i:\(|select|with|values|table|insert|update|delete|merge)`)
+
+// isQuery reports whether the server plans a statement at its Bind. It plans what
+// is inside EXPLAIN, DECLARE, COPY or CREATE TABLE only when that is executed.
+func isQuery(sql string) bool {
+	for depth := 0; sql != ""; {
+		switch {
+		case strings.HasPrefix(sql, "/*"):
+			depth, sql = depth+1, sql[2:]
+		case depth > 0 && strings.HasPrefix(sql, "*/"):
+			depth, sql = depth-1, sql[2:]
+		case depth > 0 || sql[0] <= ' ' || sql[0] == ';':
+			sql = sql[1:]
+		case strings.HasPrefix(sql, "--"):
+			sql = sql[strings.IndexAny(sql+"\n", "\r\n"):]
+		default:
+			return queryStart.MatchString(sql)
+		}
+	}
+	return false
 }

@@ -9,6 +9,7 @@ const (
 	Execute      = 'E'
 	Close        = 'C'
 	Sync         = 'S'
+	Flush        = 'H'
 	FunctionCall = 'F'
 	CopyFail     = 'f'
 )

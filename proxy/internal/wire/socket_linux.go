@@ -88,3 +88,19 @@ func (s *socket) result(call string, err error) (int, error) {
 	}
 	return s.done, err
 }
+
+// HungUp reports whether the peer has closed its end, even if its last bytes are unread.
+func HungUp(conn net.Conn) (closed bool) {
+	withSocket, ok := conn.(syscall.Conn)
+	if !ok {
+		return false
+	}
+	raw, err := withSocket.SyscallConn()
+	if err == nil {
+		err = raw.Control(func(fd uintptr) {
+			n, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}, 0) // a failure is tried again later
+			closed = n > 0
+		})
+	}
+	return closed || err != nil
+}

@@ -48,6 +48,11 @@ func (f Frames) Describe(object byte, name string) Frames {
 // Execute adds an Execute of all rows.
 func (f Frames) Execute(portal string) Frames { return f.add(&pgproto3.Execute{Portal: portal}) }
 
+// ExecuteOne adds an Execute of one row.
+func (f Frames) ExecuteOne(portal string) Frames {
+	return f.add(&pgproto3.Execute{Portal: portal, MaxRows: 1})
+}
+
 // Close adds a Close of a [Statement] or a [Portal].
 func (f Frames) Close(object byte, name string) Frames {
 	return f.add(&pgproto3.Close{ObjectType: object, Name: name})
@@ -88,6 +93,21 @@ func (f Frames) Edited(kind byte, body []byte, edit func(field byte, value strin
 		}
 	}
 	return f.Raw(kind, append(edited, 0))
+}
+
+// ErrorBody returns the body of an ERROR.
+func ErrorBody(code, message string) []byte {
+	return Frames{}.add(&pgproto3.ErrorResponse{Severity: "ERROR", SeverityUnlocalized: "ERROR", Code: code, Message: message})[headerSize:]
+}
+
+// TextArguments returns the [Arguments] for values in text.
+func TextArguments(values []string) []byte {
+	bind := &pgproto3.Bind{}
+	for _, value := range values {
+		bind.Parameters = append(bind.Parameters, append([]byte{}, value...))
+	}
+	const emptyNames = 2
+	return Frames{}.add(bind)[headerSize+emptyNames:]
 }
 
 // WithoutPlace returns the body of an error without its position and context.
