@@ -29,6 +29,20 @@ func TestLoadSaysWhatItDidToSeveralFiles(t *testing.T) {
 	expectEstimate(t, w.run("estimate", "--json", "SELECT * FROM triples"), 5)
 }
 
+func TestOverlongInputIsRefused(t *testing.T) {
+	_, w := loadFriends(t)
+	long := "SELECT 1;\nSELECT '" + strings.Repeat("x", 4<<20) + "';"
+	cmd := w.command("estimate")
+	cmd.Stdin = strings.NewReader(long)
+	if o := runToEnd(t, cmd); o.Code != 1 || !strings.Contains(o.Stderr, "statement 2 is longer than the limit of 4 MiB") {
+		t.Errorf("estimate: %d, %s", o.Code, o.Stderr)
+	}
+	w.write("pgsumrdf.toml", long)
+	if o := w.run("check"); o.Code != 1 || !strings.Contains(o.Stderr, "longer than 4 MiB") {
+		t.Errorf("check: %d, %s", o.Code, o.Stderr)
+	}
+}
+
 func TestSignalEndsAReaderThatWaits(t *testing.T) {
 	db, w := loadFriends(t)
 	for _, args := range [][]string{{"load", "--upstream", db.URL, "--schema", "late", "-"}, {"report", "-"}, {"estimate"}} {

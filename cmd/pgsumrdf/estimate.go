@@ -22,8 +22,9 @@ import (
 
 // These bound the SQL on standard input, which is held in memory.
 const (
-	maxScript    = 64 << 20
-	maxStatement = 4 << 20
+	maxScript     = 64 << 20
+	maxStatement  = 4 << 20
+	maxSemicolons = 5_000_000
 )
 
 func estimateCommand() *cobra.Command {
@@ -112,7 +113,11 @@ func checkStatements(script []byte) error {
 	if len(script) <= maxStatement {
 		return nil
 	}
-	for i, span := range pgparse.Split(pgparse.WithoutMetaCommands(string(script))) {
+	sql := pgparse.WithoutMetaCommands(string(script))
+	if strings.Count(sql, ";") > maxSemicolons {
+		return fmt.Errorf("the SQL on standard input has over %s; estimate it in parts", count(maxSemicolons, "semicolon"))
+	}
+	for i, span := range pgparse.Split(sql) {
 		if span.End-span.Start > maxStatement {
 			return fmt.Errorf("statement %d is longer than the limit of %d MiB; leave it out, or add the missing semicolons", i+1, maxStatement>>20)
 		}

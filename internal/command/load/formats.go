@@ -3,6 +3,7 @@ package load
 import (
 	"bytes"
 	"fmt"
+	"path/filepath"
 	"regexp"
 	"strings"
 )
@@ -24,10 +25,11 @@ func otherFormat(head []byte, path, compressor string) string {
 	if path == "-" {
 		path, save = "input", "save it as the file input, and "
 	}
-	file := shellWord(path)
+	// The result goes to the current folder, as the file's own may be read-only.
+	file, name := shellWord(path), filepath.Base(path)
 	unpack := func(format, command string) string {
 		return fmt.Sprintf("a %s archive; %sunpack it, then load the RDF files in it:\n    mkdir %s && "+command,
-			format, save, shellWord(path+".d"), file, shellWord(path+".d"))
+			format, save, shellWord(name+".d"), file, shellWord(name+".d"))
 	}
 	convert := func(format, tool, command, extension string) string {
 		if compressor == "" {
@@ -35,7 +37,7 @@ func otherFormat(head []byte, path, compressor string) string {
 		} else {
 			command = compressor + " -dc " + file + " | " + command
 		}
-		return fmt.Sprintf("%s; %sconvert it with %s, then load the result:\n    %s > %s", format, save, tool, command, shellWord(path+extension))
+		return fmt.Sprintf("%s; %sconvert it with %s, then load the result:\n    %s > %s", format, save, tool, command, shellWord(name+extension))
 	}
 	starts := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
 	// Without its zero bytes, the start of UTF-16 is ASCII too.

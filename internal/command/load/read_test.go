@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -60,7 +59,7 @@ func TestPublishedFiles(t *testing.T) {
 		"long-literal.nt": "",
 		"triple-term.nt":  "",
 		"space-in-iri.nt": "space-in-iri.nt:2: column 38: an IRI cannot hold ' '; add the missing >, or write %20; --skip-bad-lines",
-		"doc.jsonld":      "toRdf -q - < testdata/doc.jsonld > testdata/doc.jsonld.nq",
+		"doc.jsonld":      "toRdf -q - < testdata/doc.jsonld > doc.jsonld.nq",
 	} {
 		if _, err := load.ReadFile(t.Context(), "testdata/"+name, nil); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %s", name, err, want)
@@ -100,7 +99,7 @@ func TestAdviceOnOtherFormatsWorksAsPasted(t *testing.T) {
 			t.Fatalf("%s: %v", name, err)
 		}
 		shell(command)
-		if d, err := load.ReadFile(t.Context(), filepath.FromSlash(name+result), nil); err != nil || d.Len() != 1 {
+		if d, err := load.ReadFile(t.Context(), name+result, nil); err != nil || d.Len() != 1 {
 			t.Errorf("after %s: %v", command, err)
 		}
 	}

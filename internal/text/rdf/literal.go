@@ -84,7 +84,7 @@ func errOpenString(line int) error {
 
 // characters reads a string up to the next quote or the end of the line.
 func (r *reader) characters(quote byte) {
-	for {
+	for r.checkSize() {
 		n := 0
 		for rest := r.rest; n < len(rest) && rest[n] != quote && !escapedInLiteral(rune(rest[n])); {
 			n++

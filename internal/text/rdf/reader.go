@@ -121,6 +121,7 @@ func (r *reader) lineStatement() {
 	if !r.nextLine() || r.atEnd() {
 		return
 	}
+	r.startLine = r.lines.Number()
 	subject, predicate, object := r.term(aSubject), r.term(aPredicate), r.term(anObject)
 	r.graph = nil
 	if c := r.peek(); c == '<' || c == '_' {
@@ -146,15 +147,16 @@ func (r *reader) ok() bool { return r.fault == nil && r.err == nil }
 
 // nextLine reports whether there is another line, and it is text.
 func (r *reader) nextLine() bool {
-	if !r.ok() || r.ended {
-		return false
-	}
+	return r.ok() && !r.ended && r.checkSize() && r.advance() && r.checkLine()
+}
+
+// checkSize is for the places where terms can outgrow their line.
+func (r *reader) checkSize() bool {
 	if len(r.stack) > textfile.MaxLine {
-		r.abort(fmt.Errorf("the statement that starts on line %d has terms %w of %d MiB; is a closing quote missing?",
+		r.abort(fmt.Errorf("the statement from line %d on has terms %w of %d MiB; is a closing quote missing?",
 			r.startLine, textfile.ErrTooLong, textfile.MaxLine>>20))
-		return false
 	}
-	return r.advance() && r.checkLine()
+	return r.ok()
 }
 
 func (r *reader) checkLine() bool {

@@ -23,7 +23,7 @@ func (r *reader) recover() {
 	seemsTurtle := mayBeTurtle && len(f.rest) == len(f.token) && turtleStart.Match(f.rest)
 	switch {
 	// Where lines are skipped, a damaged one must not pass for another syntax.
-	case r.Syntax == Unknown && (isTurtle || mayBeTurtle && !r.SkipBad || seemsTurtle && r.emitted == 0):
+	case r.Syntax == Unknown && (isTurtle || mayBeTurtle && !r.SkipBad || seemsTurtle && r.emitted == 0 && r.Skipped.document != r.documents):
 		// N-Triples is a part of TriG, so the lines before this one stand.
 		r.Syntax, r.rest, r.graph = TriG, r.line, nil
 	case isTurtle:
@@ -72,42 +72,55 @@ func (r *reader) skipStatement(f *fault) {
 
 var errBadGraph = errors.New("a bad line opens a graph, and skipping it would put that graph's triples in another; correct the line")
 
-var skippedToken = regexp.MustCompile(`^(?:"""|'''|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|<[^<> ]*>|\\.|\{\||\|\}|#.*|[^"'<\\{|}#]+|.)`)
-
 // skipTokens consumes the line up to the brace that ends the graph, and returns its last mark.
 func (r *reader) skipTokens() (last byte) {
 	for len(r.rest) > 0 {
-		if r.closer != nil {
-			r.skipLongString()
-			last = '"'
+		c := r.rest[0]
+		switch {
+		case r.closer != nil:
+			c = '"'
+			if r.skipPast(r.closer) {
+				r.closer = nil
+			}
+		case c == ' ', c == '\t':
+			r.take(1)
 			continue
-		}
-		if r.rest[0] == '}' && r.inGraph {
-			return last
-		}
-		switch token := bytes.TrimRight(r.take(len(skippedToken.Find(r.rest))), " \t"); {
-		case len(token) == 0, token[0] == '#':
-		case string(token) == `"""`, string(token) == "'''":
-			r.closer = bytes.Clone(token)
-		case string(token) == "{" && r.Syntax == TriG:
+		case c == '#':
+			r.rest = nil
+			continue
+		case c == '"', c == '\'':
+			if bytes.HasPrefix(r.rest, longQuotes[c]) {
+				r.closer = longQuotes[c]
+				r.take(3)
+			} else if rest := r.rest; !r.skipPast(r.take(1)) {
+				r.rest = rest[1:] // a stray quote
+			}
+		case c == '<':
+			r.take(1 + span(r.rest[1:], func(c byte) bool { return inIRI[c] != escapedInIRI }))
+		case c == '\\', hasPrefix(r.rest, "{|"), hasPrefix(r.rest, "|}"):
+			r.take(min(2, len(r.rest)))
+		case c == '{' && r.Syntax == TriG:
 			r.abort(errBadGraph)
+		case c == '}' && r.inGraph:
+			return last
 		default:
-			last = token[len(token)-1]
+			r.take(1)
 		}
+		last = c
 	}
 	return last
 }
 
-func (r *reader) skipLongString() {
-	for len(r.rest) > 0 && r.closer != nil {
-		switch {
-		case bytes.HasPrefix(r.rest, r.closer):
-			r.take(len(r.closer))
-			r.closer = nil
-		case r.rest[0] == '\\':
-			r.take(min(2, len(r.rest)))
-		default:
-			r.take(1)
+// skipPast consumes a string, and reports whether it ends on this line.
+func (r *reader) skipPast(closer []byte) bool {
+	for len(r.rest) > 0 {
+		if bytes.HasPrefix(r.rest, closer) {
+			r.take(len(closer))
+			return true
+		}
+		if r.take(1)[0] == '\\' {
+			r.take(min(1, len(r.rest)))
 		}
 	}
+	return false
 }
