@@ -3,116 +3,114 @@ package discover_test
 import (
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
+	"github.com/cockroachdb/datadriven"
+	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/command/discover"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Run(m)) }
 
-// edges is a graph of 60 nodes, in which predicate 1 gives each node one of three classes.
-const edges = `CREATE VIEW public.edges (x, y, z) AS
-	SELECT 10 + i, 1, 4 + i % 3 FROM generate_series(0, 59) i UNION ALL
-	SELECT 10 + i, 2 + i % 2, 10 + i * 7 % 60 FROM generate_series(0, 59) i`
+// helpers shorten the cases: n(3) is 1, 2, 3, and pick is a number from 1 to n that depends on nothing but its seed.
+const helpers = `
+	CREATE FUNCTION pg_catalog.n(int) RETURNS SETOF int LANGUAGE sql AS 'SELECT generate_series(1, $1)';
+	CREATE FUNCTION pg_catalog.pick(n int, seed int) RETURNS int LANGUAGE sql AS 'SELECT 1 + (hashint4(seed) & 2147483647) % n'`
 
-// brief writes a graph on one line.
-func brief(g config.Graph) string {
-	var parts []string
-	add := func(kind string, fields ...string) {
-		parts = append(parts, kind+"("+strings.Join(strings.Fields(strings.Join(fields, " ")), " ")+")")
-	}
-	for _, t := range g.TripleTables {
-		add("triple", t.Name, t.Subject, t.Predicate, t.Object, t.Literal, t.Graph, t.Filter)
-	}
-	for _, t := range g.PropertyTables {
-		add("property", t.Name, t.Subject, t.Object, t.Graph)
-	}
-	for _, t := range g.ClassTables {
-		add("class", t.Name, t.Subject, t.Graph)
-	}
-	for _, d := range g.Dictionaries {
-		add("dictionary", d.Name, d.ID, d.Term)
-	}
-	add("type", g.TypePredicate)
-	return strings.Join(parts, " ")
-}
-
+// TestFind runs testdata; -rewrite updates it. "schema" replaces the database's tables, and "workload" searches the
+// same ones with statements. With "guest", a role that has only the case's grants does the search.
 func TestFind(t *testing.T) {
-	db := pgtest.NewDatabase(t, edges)
-	for i, c := range []struct{ name, sql, want string }{
-		{"soft deletion and a dictionary", `
-			CREATE TABLE triples AS SELECT x * 99 + y AS id, x AS subject, y AS predicate, z AS object, 0 AS context, false AS deleted FROM edges;
-			CREATE TABLE nodes AS SELECT i AS id, 'uri' AS ntype, CASE i WHEN 2 THEN 'rdf:type' ELSE 'n' || i END AS svalue FROM generate_series(0, 99) i;
-			CREATE TABLE users (id int PRIMARY KEY, name text); INSERT INTO users SELECT i, 'u' FROM generate_series(0, 99) i`,
-			"triple(x.triples subject predicate object context deleted = false) dictionary(x.nodes id svalue) type(rdf:type)"},
-		{"a column for literals", `
-			CREATE TABLE statements (stanza text, subject text, predicate text, object text, value text);
-			INSERT INTO statements VALUES ('', 'a', 'dc:type', NULL, 'x'), ('', 'a', 'rdf:type', 'b', NULL)`,
-			"triple(x.statements subject predicate object value) type(rdf:type)"},
-		{"uuids, jsonb and tenants", `CREATE TABLE triples (app_id uuid, entity_id uuid, attr_id uuid, value jsonb)`,
-			"triple(x.triples entity_id attr_id value app_id) type()"},
-		{"shape alone", `
-			CREATE TABLE "Fakten" AS SELECT y AS "Art", x AS von, z AS nach FROM edges;
-			CREATE TABLE woerter (nr int PRIMARY KEY, wort text); INSERT INTO woerter SELECT i, 'w' || i FROM generate_series(0, 99) i`,
-			`triple(x."Fakten" von Art nach) dictionary(x.woerter nr wort) type(w1)`},
-		{"vertical tables by shared terms", `
-			CREATE TABLE knows AS SELECT 'n' || x AS who, 'n' || z AS whom FROM edges;
-			CREATE TABLE rdf_type AS SELECT 'n' || x AS thing, 'c' || z AS class FROM edges WHERE y = 1;
-			CREATE TABLE person AS SELECT 'n' || x AS name FROM edges;
-			CREATE TABLE settings AS SELECT 'colour' AS key, 'blue' AS setting`,
-			"property(x.knows who whom) property(x.rdf_type thing class) class(x.person name) type(x.rdf_type)"},
-		{"a wildcard", `DO $$ BEGIN FOR i IN 1..5 LOOP EXECUTE format('CREATE TABLE p%s (s int, o int)', i); END LOOP; END $$`,
-			"property(x.* s o) type()"},
-		{"no wildcard that would catch more", `
-			DO $$ BEGIN FOR i IN 1..4 LOOP EXECUTE format('CREATE TABLE p%s (s int, o int)', i); END LOOP; END $$;
-			CREATE TABLE audit (s int, o int, at date)`,
-			"property(x.p1 s o) property(x.p2 s o) property(x.p3 s o) property(x.p4 s o) type()"},
-		{"partitions", `
-			CREATE TABLE t (s text, p text, o text) PARTITION BY LIST (p); CREATE TABLE rest PARTITION OF t DEFAULT;
-			INSERT INTO t SELECT i, CASE WHEN i > 45000 THEN 'a' ELSE 'name' END, i FROM generate_series(1, 60000) i; ANALYZE t`,
-			"triple(x.t s p o) type(a)"},
-		{"an ordinary application", `
-			CREATE TABLE users (id serial PRIMARY KEY, name text, email text);
-			CREATE TABLE user_roles AS SELECT i AS user_id, i % 3 AS role_id FROM generate_series(1, 50) i;
-			CREATE TABLE addresses AS SELECT 'street' || i AS street, 'town' || i % 3 AS town, 'zip' || i AS zip FROM generate_series(1, 50) i`,
-			""},
-	} {
-		db.Exec(t, "DROP SCHEMA IF EXISTS x CASCADE; CREATE SCHEMA x; SET search_path = x, public;"+c.sql)
-		found, err := discover.Find(t.Context(), db.Connect(t), nil)
-		if err != nil {
-			t.Fatalf("%s: %v", c.name, err)
-		}
-		var got []string
-		for _, g := range found.Graphs {
-			got = append(got, brief(g))
-		}
-		if diff := cmp.Diff(c.want, strings.Join(got, "\n")); diff != "" {
-			t.Errorf("%s:\n%s", c.name, diff)
-		}
-		if len(found.Graphs) == 0 {
-			continue
-		}
-		cfg, err := config.Parse(fmt.Sprint(i, ".toml"), []byte(config.RenderComments(found.Notes)+config.Render(db.URL, found.Graphs...)))
-		if err == nil {
-			_, err = summarize.Build(t.Context(), cfg.Upstream, cfg.Graphs[0], summarize.Options{Warn: func(err error) { t.Errorf("%s: %v", c.name, err) }})
+	datadriven.Walk(t, "testdata", func(t *testing.T, path string) {
+		db := pgtest.NewDatabase(t, helpers)
+		db.Exec(t, "CREATE ROLE "+db.Name+" LOGIN")
+		owner, guest := db.Connect(t), pgtest.Connect(t, db.URL+"?user="+db.Name)
+		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
+			const reset = "DROP SCHEMA IF EXISTS public, other CASCADE; CREATE SCHEMA public; GRANT USAGE ON SCHEMA public TO PUBLIC;"
+			var options discover.Options
+			if d.Cmd == "workload" {
+				options.Workload.AddScript(d.Input)
+			} else if _, err := owner.Exec(t.Context(), reset+strings.ReplaceAll(d.Input, "guest", db.Name)); err != nil {
+				t.Fatal(err)
+			}
+			conn := owner
+			if d.HasArg("guest") {
+				conn = guest
+			}
+			found, err := discover.Find(t.Context(), conn, options)
+			if err != nil {
+				return err.Error()
+			}
+			if d.Cmd == "schema" && len(found.Graphs) > 0 {
+				tryConfig(t, owner, commentedEntry.ReplaceAllString(found.Render(db.URL), "$1"))
+			}
+			return strings.NewReplacer(`"public".`, "", "public.", "", db.Name, "guest").Replace(brief(found))
+		})
+	})
+}
+
+var commentedEntry = regexp.MustCompile(`(?m)^#(#| +\[\[| +\w+ = )`)
+
+// tryConfig has the server accept every name and filter.
+func tryConfig(t *testing.T, conn *pgx.Conn, printed string) {
+	t.Helper()
+	cfg, err := config.Parse("found.toml", []byte(printed))
+	if err != nil {
+		t.Fatalf("%v in\n%s", err, printed)
+	}
+	for _, g := range cfg.Graphs {
+		m, err := catalog.Resolve(t.Context(), conn, g)
+		for i := 0; err == nil && i < len(m.Tables); i++ {
+			_, err = conn.Exec(t.Context(), "SELECT"+extract.From(m.TableSources[i], m.Tables[i].Filter)+" LIMIT 0")
 		}
 		if err != nil {
-			t.Errorf("%s: the config does not work as printed: %v", c.name, err)
+			t.Errorf("%v in\n%s", err, printed)
 		}
 	}
 }
 
-func TestUnreadableTablesAreMentioned(t *testing.T) {
-	db := pgtest.NewDatabase(t, "CREATE TABLE triples (s text, p text, o text)")
-	db.Exec(t, "CREATE ROLE "+db.Name+" LOGIN")
-	found, err := discover.Find(t.Context(), pgtest.Connect(t, db.URL+"?user="+db.Name), nil)
-	if err != nil || len(found.Graphs) != 0 || !strings.Contains(strings.Join(found.Notes, ""), "public.triples; grant it SELECT") {
-		t.Errorf("got %+v, %v", found, err)
+func brief(found *discover.Result) string {
+	var out strings.Builder
+	entry := func(t config.TripleTable) string {
+		var parts []string
+		for _, part := range [][2]string{
+			{"", t.SubjectType + "+" + t.Subject}, {"", t.Predicate}, {"", t.ObjectType + "+" + t.Object},
+			{"or ", t.Literal + strings.Join(t.Values, " or ")}, {"in ", t.Graph}, {"where ", t.Filter},
+		} {
+			if value := strings.TrimPrefix(part[1], "+"); value != "" {
+				parts = append(parts, part[0]+value)
+			}
+		}
+		return t.Name + "(" + strings.Join(parts, ", ") + ")"
 	}
+	for _, g := range found.Graphs {
+		if len(g.Reasons) > 0 {
+			fmt.Fprintln(&out, strings.TrimSuffix("graph "+g.Name+", type "+g.TypePredicate, ", type "))
+		}
+		for _, t := range g.TripleTables {
+			fmt.Fprintln(&out, " ", entry(t))
+		}
+		for _, t := range g.PropertyTables {
+			fmt.Fprintln(&out, " ", entry(config.TripleTable{PropertyTable: t}))
+		}
+		for _, t := range g.ClassTables {
+			fmt.Fprintln(&out, " ", entry(config.TripleTable{PropertyTable: config.PropertyTable{ClassTable: t}}))
+		}
+		for _, d := range g.Dictionaries {
+			fmt.Fprintf(&out, "  dictionary %s(%s, %s)\n", d.Name, d.ID, d.Term)
+		}
+		for _, miss := range g.NearMisses {
+			fmt.Fprintf(&out, "%snear miss %s: %s\n", strings.Repeat("  ", min(1, len(g.Reasons))), entry(miss.Entry), miss.Reason)
+		}
+	}
+	for _, note := range found.Notes {
+		fmt.Fprintln(&out, note)
+	}
+	return out.String()
 }

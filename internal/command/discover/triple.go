@@ -1,127 +1,178 @@
 package discover
 
 import (
-	"cmp"
-	"context"
-	"maps"
+	"math"
 	"slices"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 )
 
-func (f *finder) findTripleTables(ctx context.Context) error {
-	for _, r := range slices.Clone(f.tables) {
-		t, ok := tripleByNames(r)
-		if !ok {
-			var err error
-			if t, ok, err = f.tripleByShape(ctx, r); err != nil {
-				return err
-			}
-		}
-		if !ok {
+// maxRest is the most unexplained columns of a table that is still taken for triples.
+const maxRest = 4
+
+// readAsTriples tries every choice of subject, predicate and object, and returns the one with the most support, or nil.
+func (t *table) readAsTriples(f filter) *reading {
+	ends, objects := t.candidates(f)
+	var best *reading
+	most := math.Inf(-1)
+	for _, p := range ends {
+		if !p.couldBePredicate() {
 			continue
 		}
-		f.tables = slices.DeleteFunc(f.tables, func(other *catalog.Relation) bool { return other == r })
-		if err := f.addTripleGraph(ctx, r, t); err != nil {
-			return err
+		for _, s := range ends {
+			if s == p || s.isRowID() || s.isKey() || s.constant() || t.isWide() && !s.isPointedAt() {
+				continue
+			}
+			for _, o := range objects {
+				if o == s || o == p || o.constant() {
+					continue
+				}
+				r := newReading(s, p, o, f)
+				if r.subjectType == p || r.objectType == p || r.subjectType == o || r.objectType == s {
+					continue
+				}
+				if score := r.supportAsTriples(); score > most {
+					best, most = r, score
+				}
+			}
 		}
 	}
-	return nil
-}
-
-func tripleByNames(r *catalog.Relation) (t config.TripleTable, ok bool) {
-	var rest columns
-	t.ClassTable, rest = entryFor(r)
-	t.Subject, t.Predicate, t.Object = rest.take(subjectNames).Name, rest.take(predicateNames).Name, rest.take(objectNames).Name
-	t.Graph = rest.take(graphNames).Name
-	if object, _ := r.Column(t.Object); !object.NotNull {
-		t.Literal = rest.take(literalNames).Name
-	}
-	return t, t.Subject != "" && t.Predicate != "" && t.Object != ""
-}
-
-// tripleByShape accepts three columns of one type if one has far fewer values
-// than the others, and those two share values, as the nodes of a graph do.
-func (f *finder) tripleByShape(ctx context.Context, r *catalog.Relation) (t config.TripleTable, ok bool, err error) {
-	var rest columns
-	t.ClassTable, rest = entryFor(r)
-	rest.take(idNames)
-	if len(rest) == 4 {
-		t.Graph = rest.take(graphNames).Name
-	}
-	if len(rest) != 3 || !rest.oneFamily() {
-		return t, false, nil
-	}
-	s, err := f.sample(ctx, r, rest[0].Name, rest[1].Name, rest[2].Name)
-	if err != nil {
-		return t, false, err
-	}
-	values := []set{distinct(s[0]), distinct(s[1]), distinct(s[2])}
-	for _, order := range [][3]int{{0, 1, 2}, {1, 0, 2}, {0, 2, 1}} {
-		subjects, predicates, objects := values[order[0]], values[order[1]], values[order[2]]
-		if len(predicates) > 1 && 3*len(predicates) <= 2*min(len(subjects), len(objects)) && subjects.overlaps(objects) {
-			t.Subject, t.Predicate, t.Object = rest[order[0]].Name, rest[order[1]].Name, rest[order[2]].Name
-			f.note("%s looks like a triple table by its data, not its names; check its columns.", r)
-			return t, true, nil
-		}
-	}
-	return t, false, nil
-}
-
-func (f *finder) addTripleGraph(ctx context.Context, r *catalog.Relation, t config.TripleTable) error {
-	g := f.newGraph(r.Name)
-	g.TripleTables = []config.TripleTable{t}
-	s, err := f.sample(ctx, r, t.Subject, t.Predicate, t.Object)
-	if err != nil {
-		return err
-	}
-	subject, _ := r.Column(t.Subject)
-	found, err := f.findDictionaries(ctx, r.Schema, subject, distinct(s...))
-	if err != nil {
-		return err
-	}
-	predicates := slices.Sorted(maps.Keys(distinct(s[1])))
-	spelling := map[string]string{}
-	for _, d := range found {
-		g.Dictionaries = append(g.Dictionaries, d.entry())
-		terms, err := f.lookUp(ctx, d, predicates)
-		if err != nil {
-			return err
-		}
-		maps.Copy(spelling, terms)
-	}
-
-	best := 0
-	for _, p := range predicates {
-		term := cmp.Or(spelling[p], p)
-		if rank, ok := isTypeName(term); ok && (g.TypePredicate == "" || rank < best) {
-			g.TypePredicate, best = term, rank
-		}
-	}
-	if g.TypePredicate == "" {
-		if p := typeByShape(s); p != "" {
-			g.TypePredicate = cmp.Or(spelling[p], p)
-			f.note("The type predicate of %s was chosen by its data: most subjects have it, with few values.", r)
-		}
-	}
-	f.Graphs = append(f.Graphs, g)
-	return nil
-}
-
-// typeByShape returns the predicate that the most subjects have, among those
-// that half of them have and that sort them into groups of five or more.
-func typeByShape(s sample) string {
-	subjects, objects := map[string][]string{}, map[string][]string{}
-	for i, p := range s[1] {
-		subjects[p], objects[p] = append(subjects[p], s[0][i]), append(objects[p], s[2][i])
-	}
-	best, most := "", len(distinct(s[0]))/2
-	for _, p := range slices.Sorted(maps.Keys(subjects)) {
-		members, classes := len(distinct(subjects[p])), len(distinct(objects[p]))
-		if members > most && classes > 1 && 5*classes <= members {
-			best, most = p, members
-		}
+	// Where both ends are of one kind, no clue tells them apart but their order and names.
+	if best != nil && (sameTarget(best.subject, best.object) || best.subjectType != nil && best.objectType != nil) && best.isBackwards() {
+		best = newReading(best.object, best.predicate, best.subject, f)
 	}
 	return best
+}
+
+func (r *reading) isBackwards() bool {
+	forwards := nameWeight(subjectWords, r.subject) + nameWeight(objectWords, r.object) + weight(0.5, r.subject.position < r.object.position)
+	return forwards < nameWeight(subjectWords, r.object)+nameWeight(objectWords, r.subject)+weight(0.5, r.object.position < r.subject.position)
+}
+
+// isWide is for tables with so many columns that some three would look like triples by chance.
+func (t *table) isWide() bool { return len(t.columns) > 10 }
+
+// isPointedAt reports whether anything but its rows sets a column apart.
+func (c *column) isPointedAt() bool {
+	t := c.table
+	return c.target != nil || t.joined(c) || t.fixed(c) || subjectWords.names(c.Name) || predicateWords.names(c.Name) ||
+		slices.ContainsFunc(t.indexes, func(i index) bool { return slices.Contains(i.columns, c) })
+}
+
+func (c *column) couldBePredicate() bool {
+	switch n := len(c.values); {
+	case c.isRowID(), c.isKey(), c.known() && 2*n > c.filled && !predicateWords.names(c.Name), c.unique():
+		return false
+	case c.table.isWide(), c.family() == number && c.known() && n > min(250, c.filled/10):
+		return c.isPointedAt()
+	}
+	return true
+}
+
+// supportAsTriples weighs the clues, each on the scale of a name's 1.4.
+func (r *reading) supportAsTriples() float64 {
+	s, p, o := r.subject, r.predicate, r.object
+	filled := o.filled
+	for _, c := range r.values {
+		filled += c.filled
+	}
+	keys := weight(4, r.keyed(s, p) || r.keyed(s, p, o)) + weight(4, sameTarget(s, o)) + weight(1, s.target != nil)
+	indexes := weight(2, r.indexed(s, p)) + weight(2, r.indexed(p, o)) + weight(1, r.indexed(s)) + weight(1, r.indexed(p)) + weight(1, r.indexed(o))
+	data := weight(3, p.fewer(s)) + weight(1, p.fewer(o)) + weight(2, s.with(p).identifies()) + weight(2, o.variesWith(p)) +
+		weight(4, r.termsChain()) + weight(2.5, r.numbersChain()) + weight(2, r.objectType != nil) + weight(1, r.subjectType != nil)
+	against := weight(3, s.with(p).determines()) + weight(2, p.constant()) + weight(3, s.with(o).determines()) +
+		weight(4, 2*filled < r.rows) + weight(2, s.filled < r.rows) + weight(2, s.unique()) + weight(2, o.unique() && isID(o.Name)) + weight(4, p.extends(s) || p.extends(o))
+	workload := weight(3, r.joined(s)) + weight(3, r.selfJoined(s)) + weight(5, r.fixed(p)) + weight(2, r.joined(o) || r.use.Fixed[o.Name] > 0)
+	names := nameWeight(subjectWords, s) + nameWeight(predicateWords, p) + nameWeight(objectWords, o) + weight(0.7, p.Name == "name") -
+		weight(0.7, kindWords.names(s.Name)) - weight(0.7, kindWords.names(o.Name))
+	for _, c := range r.rest() {
+		against += weight(1, c.target != nil || isID(c.Name))
+	}
+	order := weight(0.02, s.position < o.position) + weight(0.02, p.position < o.position) + weight(0.01, s.position < p.position) + 0.1*float64(o.filled)/float64(r.rows+1)
+	return keys + indexes + data + workload + names + order - against
+}
+
+// extends recognises a third column of an end, as userset_relation is for userset_id where there is a plain relation too.
+func (c *column) extends(end *column) bool {
+	names, prefix := words(c.Name), words(end.Name)
+	return len(names) > 1 && len(prefix) > 1 && names[0] == prefix[0] &&
+		slices.ContainsFunc(c.table.columns, func(other *column) bool { return slices.Equal(words(other.Name), names[len(names)-1:]) })
+}
+
+// someOverlap is more than chance. It is low because most objects may be literals, and a sample has few of the subjects.
+const someOverlap = 0.03
+
+// termsChain is an overlap that first and last names do not have: a large one, or one that depends on the predicate.
+func (r *reading) termsChain() bool {
+	return r.subject.known() && !r.subject.dense() && (r.overlap() > muchOverlap || r.overlap() > someOverlap && r.object.variesWith(r.predicate))
+}
+
+// numbersChain is the overlap of numbers. Any two columns of them overlap, so the rest of the table must fit too.
+func (r *reading) numbersChain() bool {
+	s, p, o := r.subject, r.predicate, r.object
+	return s.dense() && r.overlap() > someOverlap && p.fewer(s) && p.fewer(o) && !r.keyed(s, o) && len(r.rest()) == 0
+}
+
+// signs are what speaks for an attribute table.
+type signs struct {
+	// single is set if no subject has two predicates.
+	single bool
+	// searched is set if indexes find rows by subject and predicate, and byKey if they or the data suggest that queries do.
+	searched, byKey bool
+	// mixed is set if the kind of value depends on the predicate.
+	mixed bool
+	// named is set if the names alone would do.
+	namedKey, namedValue, named bool
+}
+
+func (r *reading) signs() (is signs) {
+	s, p, o := r.subject, r.predicate, r.object
+	is.single = s.with(p).determines() || r.complete && s.unique()
+	is.searched = r.indexed(s, p) || r.indexed(p) && (r.indexed(s) || s.target != nil)
+	is.byKey = !is.single && (is.searched || r.indexed(p, o) || s.with(p).identifies())
+	// A number for each product is a price or a quantity.
+	is.mixed = len(r.values) > 0 && o.filled > 0 || o.variesWith(p) && (p.family() == text || o.family() == text || o.Type == "jsonb")
+	is.namedKey, is.namedValue = p.isNamed(predicateWords), objectWords.names(o.Name)
+	namedTable := predicateWords.names(r.Name) || storeWords.occursIn(r.Name)
+	is.named = is.namedKey && is.namedValue && (subjectWords.names(s.Name) || isID(s.Name)) ||
+		namedTable && (is.namedKey || is.namedValue || len(r.values) > 0)
+	return is
+}
+
+// excused is how many unexplained columns an attribute table may have. The more there are, the more it takes.
+func (is signs) excused() int {
+	switch {
+	case is.namedKey && (is.namedValue || is.mixed) && is.searched:
+		return math.MaxInt
+	case is.namedKey && (is.namedValue || is.mixed):
+		return maxRest
+	case is.namedKey, is.namedValue:
+		return 1
+	}
+	return 0
+}
+
+func (r *reading) judgeTriples() {
+	s, p, o, rest, is := r.subject, r.predicate, r.object, len(r.rest()), r.signs()
+	r.chain = sameTarget(s, o) || r.objectType != nil && r.subjectType != nil || r.termsChain() && p.fewer(s) || r.numbersChain()
+	attribute := is.byKey && (is.mixed && s.with(p).identifies() || r.indexed(p, o) || is.namedKey || is.namedValue && p.family() == text)
+	switch {
+	case r.selfJoined(s) && (r.fixed(p) && !p.isNamed(tagWords) || r.chain && r.joined(o)):
+		r.decide(mapped, selfJoinReason)
+	case rest > max(maxRest, is.excused()) && !r.hasRDFNames():
+	case r.isHistory():
+		if r.chain || attribute || is.named || is.byKey && is.mixed || historyWords.occursIn(r.Name) || is.namedValue && subjectWords.names(s.Name) {
+			r.decide(nearMiss, historyReason)
+		}
+	case r.chain && (rest == 0 || rest == 1 && s.target != nil || is.named || is.searched):
+		r.decide(mapped, "its objects are subjects too")
+	case attribute && rest <= is.excused():
+		r.decide(mapped, "it holds a value for each subject and key")
+	case r.hasRDFNames() && (!is.single || p.constant() || !r.complete), is.named && !is.single && rest <= 2:
+		r.decide(mapped, namesReason)
+	case is.single && is.named:
+		r.decide(nearMiss, "each "+s.Name+" has only one "+p.Name+", so there is nothing to join")
+	case r.chain, attribute:
+		r.decide(nearMiss, restReason)
+	case is.byKey && rest <= 1 && (r.keyed(s, p) || is.mixed):
+		r.decide(nearMiss, "nothing suggests that "+p.Name+" names an attribute, or that the table is joined to itself")
+	}
 }

@@ -1,84 +1,109 @@
 package discover
 
 import (
+	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// The names that RDF stores and their users give things, the most telling first.
-// They are compared as [simplify] leaves them.
+// vocabulary is what people call one kind of thing, the most telling word first.
+// Names only break ties that keys, indexes and data leave.
+type vocabulary []string
+
 var (
-	subjectNames   = strings.Fields("subject s subj sub entity e head source src from")
-	predicateNames = strings.Fields("predicate p pred property prop attribute attr a relation rel")
-	objectNames    = strings.Fields("object o obj value val v tail target dst to")
-	literalNames   = strings.Fields("literal value")
-	graphNames     = strings.Fields("graph g context ctx c tenant app model")
-	idNames        = strings.Fields("id hash")
-	termNames      = strings.Fields("term uri iri lex lexical svalue value name label text")
-	dictionaries   = strings.Fields("terms term nodes node resources literals bnodes dictionary dict uris iris")
-	typeNames      = strings.Fields("type rdftype a isa instanceof p31")
+	rdfSubjects     = vocabulary{"subject", "subj", "s"}
+	subjectWords    = vocabulary(strings.Fields("subject s subj sub entity e head source src from start parent member resource"))
+	predicateWords  = vocabulary(strings.Fields("predicate p pred property prop attribute attr a relation rel key k field metadata meta concept"))
+	objectWords     = vocabulary(strings.Fields("object o obj literal value val v tail target dst dest to end child"))
+	valueWords      = vocabulary{"value", "val"}
+	graphWords      = vocabulary(strings.Fields("graph g context ctx c tenant app model store"))
+	tagWords        = vocabulary(strings.Fields("tag label keyword"))
+	kindWords       = vocabulary(strings.Fields("type kind class klass namespace label"))
+	deletedWords    = vocabulary(strings.Fields("deleted removed retracted discarded voided trashed tombstone"))
+	liveWords       = vocabulary(strings.Fields("active live current valid archived expired"))
+	timeWords       = vocabulary(strings.Fields("at on time timestamp ts date created modified updated"))
+	formerWords     = vocabulary{"old", "before"}
+	historyWords    = vocabulary(strings.Fields("audit aud log history hist event change revision version journal trail"))
+	storeWords      = vocabulary(strings.Fields("triple quad statement tuple eav"))
+	termWords       = vocabulary(strings.Fields("term uri iri lex lexical svalue value code name label text"))
+	dictionaryWords = vocabulary(strings.Fields("term node resource literal bnode dictionary dict uri iri"))
+	typeWords       = vocabulary(strings.Fields("type rdftype a isa instanceof p31"))
 )
 
-// simplify makes subject_id, SubjectId and subject the same.
-func simplify(name string) string {
-	name = strings.NewReplacer("_", "", "-", "").Replace(strings.ToLower(name))
-	if len(name) > 2 {
-		return strings.TrimSuffix(name, "id")
-	}
-	return name
-}
-
-// isTypeName recognises rdf:type however it is abbreviated.
-func isTypeName(term string) (rank int, ok bool) {
-	term = strings.Trim(term, "<>")
-	if term == "http://www.w3.org/1999/02/22-rdf-syntax-ns#type" || term == "rdf:type" {
-		return 0, true
-	}
-	i := slices.Index(typeNames, simplify(term[strings.LastIndexAny(term, "/#:")+1:]))
-	return i + 1, i >= 0
-}
-
-// family groups the column types whose values can be joined.
-type family string
-
-const (
-	text   family = "text"
-	number family = "number"
-	uuid   family = "uuid"
+var (
+	word = regexp.MustCompile(`\p{Lu}?\p{Ll}+|\p{Lu}+|\p{L}+`)
+	// glued finds the last word of names such as objectid, strval and deletedat.
+	glued = regexp.MustCompile(`^(.{3,})(id|field|key)$|^(.+)(value|val)$|^(.+ed)(at)$`)
 )
 
-// familyOf is "" for a type that terms do not have.
-func familyOf(c sqltocq.Column) family {
-	switch c.Type {
-	case "text", "varchar", "bpchar", "citext":
-		return text
-	case "int2", "int4", "int8", "numeric":
-		return number
-	case "uuid":
-		return uuid
-	}
-	return ""
-}
-
-// columns is a table's columns that have no role yet.
-type columns []sqltocq.Column
-
-// take removes and returns the column with the most telling of the names, or the zero Column.
-func (cs *columns) take(names []string) sqltocq.Column {
-	for _, name := range names {
-		for i, c := range *cs {
-			if simplify(c.Name) == name && (familyOf(c) != "" || c.Type == "jsonb") {
-				*cs = slices.Concat((*cs)[:i], (*cs)[i+1:])
-				return c
-			}
+// words splits a name into lower-case words in the singular, without digits.
+func words(name string) []string {
+	var list []string
+	for _, w := range word.FindAllString(name, -1) {
+		w = strings.ToLower(w)
+		if len(w) > 3 && !strings.HasSuffix(w, "ss") {
+			w = strings.TrimSuffix(w, "s")
+		}
+		if stem, ok := strings.CutSuffix(w, "ie"); ok {
+			w = stem + "y"
+		}
+		if parts := glued.FindStringSubmatch(w); parts != nil && !slices.Contains([]string{"uuid", "valid", "interval"}, w) {
+			list = append(list, parts[1]+parts[3]+parts[5], parts[2]+parts[4]+parts[6])
+		} else {
+			list = append(list, w)
 		}
 	}
-	return sqltocq.Column{}
+	return list
 }
 
-// oneFamily reports whether all columns can hold the same terms.
-func (cs columns) oneFamily() bool {
-	return !slices.ContainsFunc(cs, func(c sqltocq.Column) bool { return familyOf(c) == "" || familyOf(c) != familyOf(cs[0]) })
+// stem is the words of a name without a last one that only says how the thing is identified.
+func stem(name string) []string {
+	list := words(name)
+	if n := len(list); n > 1 && slices.Contains([]string{"id", "uuid", "hash", "iri", "uri", "fk", "name"}, list[n-1]) {
+		return list[:n-1]
+	}
+	return list
+}
+
+// isID reports whether a name ends as those of keys and references do.
+func isID(name string) bool {
+	list := words(name)
+	return len(list) > 0 && slices.Contains([]string{"id", "uuid", "fk"}, list[len(list)-1])
+}
+
+// rank is the place in v of the word that says what a name means, or -1. That
+// is its last word, as in meta_key, or else its first, as in from_node.
+func (v vocabulary) rank(name string) int {
+	list := stem(name)
+	if len(list) == 0 {
+		return -1
+	}
+	first, last := list[0], list[len(list)-1]
+	if len(list) == 1 || len(last) > 1 && slices.Contains(v, last) {
+		return slices.Index(v, last)
+	}
+	if slices.Contains([]string{"from", "to", "source", "src", "target", "dst", "parent", "child", "value"}, first) {
+		return slices.Index(v, first)
+	}
+	return -1
+}
+
+func (v vocabulary) names(name string) bool { return v.rank(name) >= 0 }
+
+// occursIn is for names in which any word counts, such as audit_entries.
+func (v vocabulary) occursIn(name string) bool {
+	return slices.ContainsFunc(words(name), func(w string) bool { return slices.Contains(v, w) })
+}
+
+// typeRank recognises rdf:type however it is abbreviated. It is -1 for other terms.
+func typeRank(term string) int {
+	term = strings.Trim(term, "<>")
+	if term == "http://www.w3.org/1999/02/22-rdf-syntax-ns#type" || term == "rdf:type" {
+		return 0
+	}
+	local := strings.ToLower(term[strings.LastIndexAny(term, "/#:")+1:])
+	if i := slices.Index(typeWords, strings.NewReplacer("_", "", "-", "").Replace(local)); i >= 0 {
+		return i + 1
+	}
+	return -1
 }
