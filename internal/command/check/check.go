@@ -43,7 +43,7 @@ type Findings []Finding
 
 // Run makes all the tests. It changes nothing.
 func Run(ctx context.Context, cfg *config.Config) Findings {
-	c := &checker{cfg: cfg}
+	c := &checker{cfg: cfg, databases: map[string]*database{}}
 	c.add(OK, "config "+cfg.Path()+" is valid")
 	if cfg.Log.Path != "" {
 		if err := appendable(cfg.Log.Path); err != nil {
@@ -93,8 +93,9 @@ func (list Findings) Print(w io.Writer) {
 }
 
 type checker struct {
-	cfg      *config.Config
-	findings Findings
+	cfg       *config.Config
+	findings  Findings
+	databases map[string]*database
 }
 
 func (c *checker) add(level Level, text string, fixes ...string) {

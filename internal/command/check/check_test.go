@@ -90,3 +90,60 @@ func TestFailures(t *testing.T) {
 		t.Errorf("%d failures in:\n%s", n, &said)
 	}
 }
+
+// configure maps tables with the columns s and o.
+func configure(t *testing.T, url string, names ...string) *config.Config {
+	t.Helper()
+	text := fmt.Sprintf("upstream = %q\n[[graph]]\nname = 'g'\n", url)
+	for _, name := range names {
+		text += fmt.Sprintf("[[graph.property_table]]\nname = '%s'\nsubject = 's'\nobject = 'o'\n", name)
+	}
+	cfg, err := config.Parse(filepath.Join(t.TempDir(), "f.toml"), []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return cfg
+}
+
+func printed(t *testing.T, cfg *config.Config) string {
+	var said strings.Builder
+	check.Run(t.Context(), cfg).Print(&said)
+	return said.String()
+}
+
+func TestIndexesAreBuiltWithoutBlockingWrites(t *testing.T) {
+	db := pgtest.NewDatabase(t, `
+		CREATE TABLE parted (s int, o int) PARTITION BY HASH (s); CREATE TABLE part PARTITION OF parted FOR VALUES WITH (MODULUS 1, REMAINDER 0);
+		CREATE TABLE long AS SELECT 1 AS s, string_agg(md5(i::text), '') AS o FROM generate_series(1, 500) i`)
+	expect(t, repair(t, db, configure(t, db.URL, "parted", "long")),
+		`CONCURRENTLY ON "public"."part" ("s", "o");`+"\n"+`        CREATE INDEX ON "public"."parted" ("s", "o");`, `CONCURRENTLY ON "public"."long" ("s");`)
+	if n := db.Int(t, "SELECT count(*) FROM pg_indexes WHERE tablename = 'part'"); n != 2 {
+		t.Errorf("the partition has %d indexes", n)
+	}
+}
+
+func TestTablesThatOnlySeemMapped(t *testing.T) {
+	db := pgtest.NewDatabase(t, `
+		CREATE SCHEMA x; SET search_path = x;
+		CREATE TABLE edge (s int, o int); CREATE TABLE knows () INHERITS (edge);
+		CREATE TABLE parted (s int, o int) PARTITION BY LIST (o); CREATE TABLE named PARTITION OF parted FOR VALUES IN (1); CREATE TABLE unnamed PARTITION OF parted DEFAULT;
+		CREATE TABLE likes (s int, obj int); CREATE TABLE joined (a int, b int); CREATE TABLE unrelated (a int, b int);
+		CREATE VIEW v AS SELECT b FROM named JOIN joined ON a = o JOIN parted p ON p.s = b`)
+	said := printed(t, configure(t, db.URL, "x.*"))
+	expect(t, said, "name = 'x.knows' and the columns of x.edge", "'x.named'", "x.likes, which matches x.* but has no column o\n", "x.joined, which")
+	if strings.Contains(said, "x.unnamed") || strings.Contains(said, "x.unrelated") {
+		t.Errorf("tables that nothing queries are in:\n%s", said)
+	}
+	if said := printed(t, configure(t, db.URL, "x.edge", "x.knows")); strings.Contains(said, "unmapped") {
+		t.Errorf("the fix does not help:\n%s", said)
+	}
+}
+
+func TestOnlyTheMissingPrivilegeIsNamed(t *testing.T) {
+	db := pgtest.NewDatabase(t, "CREATE SCHEMA x; CREATE TABLE x.t (s int, o int); GRANT SELECT ON x.t TO PUBLIC; CREATE TABLE t (s int, o int)")
+	db.Exec(t, "CREATE ROLE "+db.Name+" LOGIN")
+	said := printed(t, configure(t, db.URL+"?user="+db.Name, "x.t", "public.t"))
+	if expect(t, said, `USAGE ON SCHEMA "x"`, `SELECT ON "public"."t"`); strings.Count(said, "GRANT") != 2 {
+		t.Errorf("too much is asked for in:\n%s", said)
+	}
+}

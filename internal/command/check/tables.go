@@ -13,7 +13,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 func (c *checker) graph(ctx context.Context, conn *pgx.Conn, g config.Graph) {
@@ -25,7 +24,14 @@ func (c *checker) graph(ctx context.Context, conn *pgx.Conn, g config.Graph) {
 	if !c.readable(ctx, conn, m) {
 		return
 	}
-	c.indexes(m)
+	db, err := c.database(ctx, conn, g.Database)
+	if err == nil {
+		c.unmapped(g, m, db)
+		err = c.indexes(ctx, conn, m, db)
+	}
+	if err != nil {
+		c.add(Failure, "graph "+g.Name+": "+err.Error())
+	}
 	if err := c.statistics(ctx, conn, m); err != nil {
 		c.add(Failure, "read the tables' statistics: "+err.Error())
 	}
@@ -40,10 +46,18 @@ func (c *checker) readable(ctx context.Context, conn *pgx.Conn, m *catalog.Mappi
 		columns, filter := used(m, i)
 		_, err := conn.Exec(ctx, "SELECT "+list(columns)+extract.From(source, filter)+" LIMIT 0")
 		if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok && pgErr.Code == "42501" {
-			if usage := "GRANT USAGE ON SCHEMA " + catalog.Quote(source.Schema) + " TO " + role + ";"; !slices.Contains(grants, usage) {
-				grants = append(grants, usage)
+			missing := missingGrants(ctx, conn, source, columns, role)
+			for _, grant := range missing {
+				if !slices.Contains(grants, grant) {
+					grants = append(grants, grant)
+				}
 			}
-			grants = append(grants, "GRANT SELECT ON "+source.SQL()+" TO "+role+";")
+			if len(missing) > 0 {
+				continue
+			}
+			// It lacks something else, such as a function of the filter.
+			c.add(Failure, source.Errorf("name", "%w; grant the role what this names", err).Error())
+			return false
 		} else if err != nil {
 			c.add(Failure, extract.Explain(source, err).Error())
 			return false
@@ -61,6 +75,20 @@ func (c *checker) readable(ctx context.Context, conn *pgx.Conn, m *catalog.Mappi
 		c.add(Warning, "graph "+m.Name+": row security may hide rows from the role, and so from the summary", policies...)
 	}
 	return true
+}
+
+func missingGrants(ctx context.Context, conn *pgx.Conn, source catalog.Source, columns []string, role string) (grants []string) {
+	usage, selects := true, true // after an error, the caller reports the server's own words
+	_ = conn.QueryRow(ctx, `
+		SELECT has_schema_privilege(relnamespace, 'USAGE'), bool_and(has_column_privilege(oid, name, 'SELECT'))
+		FROM pg_class, unnest($2::text[]) name WHERE oid = $1 GROUP BY relnamespace`, source.OID, columns).Scan(&usage, &selects)
+	if !usage {
+		grants = append(grants, "GRANT USAGE ON SCHEMA "+catalog.Quote(source.Schema)+" TO "+role+";")
+	}
+	if !selects {
+		grants = append(grants, "GRANT SELECT ON "+source.SQL()+" TO "+role+";")
+	}
+	return grants
 }
 
 // used returns the mapped columns and the filter of the i-th source.
@@ -95,45 +123,6 @@ func describe(m *catalog.Mapping) string {
 		names = append(names, s.String())
 	}
 	return strings.Join(names, ", ")
-}
-
-func (c *checker) indexes(m *catalog.Mapping) {
-	var missing []string
-	for i, t := range m.Tables {
-		source := m.TableSources[i]
-		if source.Kind == "v" || source.Kind == "f" {
-			continue
-		}
-		// A join arrives with the subject or with the object.
-		for _, wanted := range [][]string{{t.Subject, t.Predicate, t.Object}, {t.Predicate, t.Object, t.Subject}} {
-			wanted = present(wanted...)
-			if !serves(t, wanted) {
-				missing = append(missing, "CREATE INDEX ON "+source.SQL()+" ("+list(wanted)+");")
-			}
-		}
-	}
-	if missing = slices.Compact(missing); len(missing) > 0 {
-		c.add(Warning, "graph "+m.Name+": some joins have no index to use, whatever their order", missing...)
-	} else {
-		c.add(OK, "graph "+m.Name+": subjects and objects are indexed")
-	}
-}
-
-// serves reports whether an index finds rows by the first wanted node. The
-// predicate and the graph may come before it, since queries nearly always fix them.
-func serves(t sqltocq.Table, wanted []string) bool {
-	node := wanted[0]
-	if node == t.Predicate {
-		node = wanted[1]
-	}
-	return slices.ContainsFunc(t.Indexes, func(index sqltocq.Index) bool {
-		for _, column := range index.Columns {
-			if column != t.Graph && column != t.Predicate {
-				return column == node
-			}
-		}
-		return false
-	})
 }
 
 func (c *checker) statistics(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) error {
