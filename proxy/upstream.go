@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"net"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/conninfo"
 	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
@@ -24,20 +24,18 @@ type route struct {
 	tls              *tls.Config // nil for plain text
 	directTLS        bool
 	timeout          time.Duration
+	dial             pgconn.DialFunc
 }
 
 func parseUpstream(connString string) (*upstream, error) {
-	c, err := pgconn.ParseConfig(connString)
-	if file, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("upstream names a file that cannot be read: %w", file)
-	} else if err != nil {
-		// The library's message quotes the string, which may hold a password.
-		return nil, errors.New("upstream is not a valid connection string; write it as postgres://user@host:5432/database")
+	c, err := conninfo.Parse(connString)
+	if err != nil {
+		return nil, err
 	}
 	u := &upstream{}
-	for _, f := range append([]*pgconn.FallbackConfig{{Host: c.Host, Port: c.Port, TLSConfig: c.TLSConfig}}, c.Fallbacks...) {
+	for _, f := range conninfo.Routes(&c.Config) {
 		network, address := pgconn.NetworkAddress(f.Host, f.Port)
-		u.routes = append(u.routes, route{network, address, f.TLSConfig, c.SSLNegotiation == "direct", c.ConnectTimeout})
+		u.routes = append(u.routes, route{network, address, f.TLSConfig, c.SSLNegotiation == "direct", c.ConnectTimeout, c.DialFunc})
 	}
 	return u, nil
 }
@@ -49,7 +47,7 @@ func (r route) open(ctx context.Context, first wire.Packet) (_ net.Conn, err err
 		ctx, cancel = context.WithTimeout(ctx, r.timeout)
 		defer cancel()
 	}
-	raw, err := new(net.Dialer).DialContext(ctx, r.network, r.address)
+	raw, err := r.dial(ctx, r.network, r.address)
 	if err != nil {
 		return nil, err
 	}

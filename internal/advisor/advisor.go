@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/maypok86/otter/v2"
+
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
@@ -27,13 +29,14 @@ type Advisor struct {
 	logger     *slog.Logger
 	sessions   atomic.Int64
 	steerer    steerer
+	refusals   *otter.Cache[refusal, refused]
 	traffic    traffic
 }
 
 // New returns an advisor that knows no graph yet. It calls write with each
 // finished record, from any goroutine; write must not block.
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
-	a := &Advisor{logger: logger, traffic: traffic{opened: time.Now()}}
+	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
 	a.steerer.guard = steer.NewGuard()
 	a.Use(c, nil)

@@ -14,7 +14,8 @@ const maxPreparedBytes = 4 << 20
 // changesSession reports whether the outcome of a statement has to be followed.
 func changesSession(st statement) bool {
 	if st.Command == sqltocq.Set || st.Command == sqltocq.Reset {
-		return followed(&st.Statement)
+		_, unreported := unreportedSettings[st.Name]
+		return unreported || followed(&st.Statement)
 	}
 	return st.Command != sqltocq.Other
 }
@@ -38,6 +39,7 @@ func (s *session) anticipate(r *request, st *statement) {
 			s.conn.Notice(complaint)
 		}
 	}
+	s.doubts.note(&st.Statement)
 	s.settings.apply(&st.Statement, false, r.generation.isMapped)
 }
 

@@ -70,6 +70,9 @@ func withHold(declare string) bool {
 
 func (s *session) fetched(st *statement, o proxy.Outcome) {
 	c := s.cursors[st.Name]
+	if c == nil {
+		s.moves++
+	}
 	if c == nil || !c.claim() {
 		return
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -18,17 +19,22 @@ type execution struct {
 	*request
 	// statement is what the client sent; for EXECUTE, it has no template.
 	statement *statement
+	graph     *freshness.Graph // nil if it is not known which
 	// estimate is nil if the statement is skipped.
 	estimate *estimate
 	record   *record.Record
 	// deadline ends the statement's time budget.
 	deadline time.Time
-	// restricted is set if the role may see only some of the rows that were summarised.
-	restricted bool
+	// partial is set if the reply may show only some of the rows that were summarised.
+	partial bool
 	// cursor is set once the execution has become an open cursor.
 	cursor bool
 	// guarded is set if the guard wants to know how long the execution took.
 	guarded *steered
+	// refusal is what to remember if the server refuses its steered copy.
+	refusal refusal
+	// moves is the session's count when it began.
+	moves int
 }
 
 // begin estimates a statement. It returns nil for one that reads no mapped table now.
@@ -42,17 +48,17 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	}
 	s.advisor.traffic.busyFor(afterStart)
 	now := time.Now()
-	x := &execution{request: r, statement: sent, deadline: now.Add(r.generation.config.Estimate.Budget.Duration), record: &record.Record{
+	x := &execution{request: r, statement: sent, moves: s.moves, deadline: now.Add(r.generation.config.Estimate.Budget.Duration), record: &record.Record{
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
 		Explain: sent.Explain, Action: record.Skipped, Reason: query.Reason,
 	}}
 	if query.Graph != nil {
-		x.record.Graph = query.Graph.Name
+		x.graph, x.record.Graph = r.generation.graphs[query.Graph], query.Graph.Name
 	}
 	switch {
 	case query.Template == nil:
 		return x
-	case r.generation.graphs[query.Graph].Estimator == nil:
+	case x.graph.Estimator == nil:
 		x.record.Reason = "the graph has no summary yet"
 		return x
 	case sent.Command == sqltocq.Execute:
@@ -68,7 +74,7 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	e, out := x.estimate, x.record
 	out.Action, out.Atoms, out.Params = record.Observed, query.Template.Atoms(), e.values
 	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
-	if x.restricted = e.graph.HidesRowsFrom(s.settings.current.Role); x.restricted {
+	if x.partial = e.graph.HidesRowsFrom(s.settings.current.Role); x.partial {
 		out.Approximate = strings.TrimPrefix(out.Approximate+"; rows that policies may hide from the role were counted", "; ")
 	}
 	return x
@@ -87,7 +93,7 @@ func (s *session) act(x *execution, advice *proxy.Advice) {
 	reveals := s.maySee(x)
 	switch {
 	case x.estimate == nil, mode == config.Observe:
-	case (mode == config.Hint || mode == config.Rewrite) && s.steer(x, mode, reveals, advice):
+	case (mode == config.Hint || mode == config.Rewrite) && s.maySteer(x, mode, reveals) && s.steer(x, mode, reveals, advice):
 	case !reveals:
 		x.record.Reason = cmp.Or(x.record.Reason, hiddenReason)
 	default:
@@ -96,19 +102,6 @@ func (s *session) act(x *execution, advice *proxy.Advice) {
 	if s.settings.current.notice {
 		s.conn.Notice(x.notice(reveals))
 	}
-}
-
-const hiddenReason = "the role may not see estimates (estimate.reveal_to)"
-
-// maySee reports whether the session's login role may learn the estimate.
-func (s *session) maySee(x *execution) bool {
-	if x.estimate == nil || s.user == "" { // offline, the user has the summary anyway
-		return true
-	}
-	if limits := &x.generation.config.Estimate; limits.RevealTo != nil {
-		return limits.Reveals(s.user)
-	}
-	return s.user == x.generation.upstreamRole || x.estimate.graph.ReadableBy(s.user)
 }
 
 func (x *execution) comment(advice *proxy.Advice) {
@@ -156,7 +149,7 @@ func (x *execution) observe(o proxy.Outcome) {
 	if o.Status != proxy.Lost {
 		x.record.DurationMS = record.Milliseconds(o.Duration)
 	}
-	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain || x.restricted {
+	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain || x.partial {
 		return
 	}
 	if x.estimate.bound.Result == sqltocq.Count && o.HasValue {

@@ -26,7 +26,7 @@ func Script(c *config.Config, graphs []*freshness.Graph, script string, stdDevBu
 		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
 		c.Log.Redact = false     // the reader wrote the script
 		c.Steering.Guard = false // nothing runs
-		a := &Advisor{logger: slog.New(slog.DiscardHandler)}
+		a := &Advisor{logger: slog.New(slog.DiscardHandler), refusals: newRefusals()}
 		a.generation.Store(newGeneration(c, graphs))
 		s := a.open(offline{})
 		pgparse.Warm()

@@ -25,6 +25,9 @@ type session struct {
 	pathProbed   bool
 
 	prepared preparedStatements
+	doubts   doubts
+	// moves counts the times that FETCH or MOVE has met no cursor that is followed.
+	moves    int
 	cursors  map[string]*cursor
 	hintPlan hintPlanState
 }
@@ -66,7 +69,8 @@ func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 		return nil
 	}
 	return func(b proxy.Binding) proxy.Advice {
-		return s.advise(&request{text: text, params: b.Params, extended: true, canComment: b.CanComment, canSteer: b.CanSteer})
+		canSteer := b.CanSteer && (b.CanComment || !s.doubts.about(text.sql))
+		return s.advise(&request{text: text, params: b.Params, extended: true, canComment: b.CanComment, canSteer: canSteer})
 	}
 }
 
@@ -155,6 +159,9 @@ func (s *session) done(r *request, o proxy.Outcome) {
 		s.closeUnreadCursors()
 	}
 	if s.follow(r, st, x, o); x != nil && !x.cursor {
+		// It may have been this portal that they took rows from.
+		x.partial = x.partial || r.extended && x.moves != s.moves
+		s.noteRefusal(x, o)
 		x.observe(o)
 		s.finish(x)
 	}

@@ -12,6 +12,8 @@ type Steering struct {
 	Cheap Duration `toml:"cheap"`
 	// Guard compares steered with unsteered times, and stops steering what got slower.
 	Guard bool `toml:"guard"`
+	// AllRoles also steers for roles that may not see estimates, though a plan tells of them.
+	AllRoles bool `toml:"all_roles"`
 	// Exclude lists fingerprints.
 	Exclude []string `toml:"exclude"`
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/metrics"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/conninfo"
 )
 
 // startHTTP serves the metrics and the health checks, if the config asks for them.
@@ -53,12 +54,12 @@ func (s *server) startHTTP(ctx context.Context, c *config.Config) (stop func(), 
 
 // reachable does not log in: clients bring their own credentials, so ours say nothing about theirs.
 func reachable(ctx context.Context, upstream string) bool {
-	c, err := pgconn.ParseConfig(upstream)
+	c, err := conninfo.Parse(upstream)
 	if err != nil {
 		return false
 	}
 	dialer := net.Dialer{Timeout: time.Second}
-	for _, host := range append([]*pgconn.FallbackConfig{{Host: c.Host, Port: c.Port}}, c.Fallbacks...) {
+	for _, host := range conninfo.Routes(&c.Config) {
 		network, address := pgconn.NetworkAddress(host.Host, host.Port)
 		if conn, err := dialer.DialContext(ctx, network, address); err == nil {
 			_ = conn.Close() // it was only opened

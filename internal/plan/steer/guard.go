@@ -21,6 +21,9 @@ const (
 	slowdown = 1.3
 	// negligible is a steered time that leaves too little to gain from a trial.
 	negligible = 2 * time.Millisecond
+	// A run is far slower than modelled if it takes farSlower times as long, and leeway more.
+	farSlower = 10
+	leeway    = 250 * time.Millisecond
 	// memory is how long a verdict stands, because data and statistics change.
 	memory    = time.Hour
 	maxShapes = 10_000
@@ -66,8 +69,14 @@ type history struct {
 	steered, unsteered []float64
 	// slowRuns counts the steered runs that were not negligible, since the last trial began.
 	slowRuns int
-	settled  bool
-	stopped  bool
+	// bad is the relative time of a run that timed out or was far slower, until it has been compared.
+	bad float64
+	// due is set until that comparison has begun.
+	due bool
+	// forgiven is set once a bad run has been put down to chance, and hopeless if the last trial timed out.
+	forgiven, hopeless bool
+	settled            bool
+	stopped            bool
 }
 
 func (g *Guard) history(shape Shape) *history {
@@ -87,6 +96,9 @@ func (g *Guard) Decide(shape Shape) Verdict {
 	switch {
 	case h.stopped:
 		return Stopped
+	case h.due:
+		h.due = false
+		return Trial
 	case h.settled || h.slowRuns < warmUp:
 		return Steer
 	}
@@ -105,25 +117,72 @@ func (g *Guard) IsStopped(shape Shape) bool {
 // Observe takes the time of an execution, and the modelled cost of its steered
 // plan. It reports whether this one stops the steering.
 func (g *Guard) Observe(shape Shape, steered bool, took, cost time.Duration) (stopped bool) {
-	h := g.history(shape)
+	return g.history(shape).observe(run{steered, false, took, cost})
+}
+
+// TimedOut is [Guard.Observe] for an execution that a timeout or a cancel has cut short.
+func (g *Guard) TimedOut(shape Shape, steered bool, took, cost time.Duration) (stopped bool) {
+	return g.history(shape).observe(run{steered, true, took, cost})
+}
+
+type run struct {
+	steered, timedOut bool
+	took, cost        time.Duration
+}
+
+func (r run) relative() float64 {
+	relative := float64(r.took) / float64(r.cost+time.Millisecond) // planning and the round trip are not modelled
+	if r.timedOut {
+		return relative * slowdown // so that any run that ends within the same time is faster
+	}
+	return relative
+}
+
+func (h *history) observe(r run) (stopped bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	relative := float64(took) / float64(cost+time.Millisecond) // planning and the round trip are not modelled
 	switch {
-	case h.settled:
-	case steered:
-		h.steered = append(h.steered[max(0, len(h.steered)-warmUp+1):], relative)
-		if took > negligible {
-			h.slowRuns++
-		}
-	case len(h.steered) > 0:
-		h.unsteered = append(h.unsteered, relative)
-		if relative > median(h.steered)*slowdown || len(h.unsteered) >= trials {
+	case h.stopped:
+		return false
+	case r.steered:
+		h.observeSteered(r)
+	case h.bad > 0:
+		h.compareWithBad(r)
+	case !h.settled && len(h.steered) > 0:
+		h.unsteered, h.hopeless = recent(h.unsteered, r), r.timedOut
+		if r.relative() > median(h.steered)*slowdown || len(h.unsteered) >= trials {
 			h.settled, h.stopped = true, median(h.steered) > median(h.unsteered)*slowdown && len(h.unsteered) >= trials
 		}
-		return h.stopped
 	}
-	return false
+	return h.stopped
+}
+
+func (h *history) observeSteered(r run) {
+	if h.steered = recent(h.steered, r); r.took > negligible {
+		h.slowRuns++
+	}
+	// What is known to be as slow without steering needs no new comparison.
+	known := len(h.unsteered) > 0 && r.relative() <= median(h.unsteered)*slowdown
+	if r.timedOut && !h.hopeless || !known && r.took > farSlower*r.cost+leeway {
+		h.bad, h.due = r.relative(), true
+	}
+}
+
+func (h *history) compareWithBad(r run) {
+	h.unsteered, h.hopeless = recent(h.unsteered, r), r.timedOut
+	switch usuallyFaster := len(h.steered) >= trials && r.relative() > median(h.steered)*slowdown; {
+	case h.bad <= r.relative()*slowdown:
+		h.settled = h.settled || r.relative() > median(h.steered)*slowdown
+	case usuallyFaster && !h.forgiven: // it may have waited for a lock or a disk
+		h.forgiven, h.settled = true, true
+	default:
+		h.settled, h.stopped = true, true
+	}
+	h.bad, h.due = 0, false
+}
+
+func recent(times []float64, r run) []float64 {
+	return append(times[max(0, len(times)-warmUp+1):], r.relative())
 }
 
 // Stop ends the steering of a shape at once.

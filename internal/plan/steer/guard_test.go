@@ -46,3 +46,36 @@ func TestGuardAllowsForOtherConstants(t *testing.T) {
 		t.Error("steering was stopped")
 	}
 }
+
+func TestOneBadRunIsComparedAtOnce(t *testing.T) {
+	const ms, timeout = time.Millisecond, 5 * time.Second
+	for _, c := range []struct {
+		name string
+		// The last steered time is repeated.
+		steered   []time.Duration
+		unsteered time.Duration
+		want      string
+	}{
+		{"times out", []time.Duration{timeout}, 4500 * ms, "stxxxx"},
+		{"far slower", []time.Duration{2000 * ms}, 100 * ms, "stxxxx"},
+		{"times out either way", []time.Duration{timeout}, timeout, "stssss"},
+		{"slow, but better", []time.Duration{1000 * ms}, 4000 * ms, "stssssssssss"},
+		{"bad once", []time.Duration{10 * ms, 10 * ms, 10 * ms, timeout, 10 * ms}, 100 * ms, "sssstsssssss"},
+		{"turns bad", []time.Duration{10 * ms, 10 * ms, 10 * ms, timeout}, 100 * ms, "sssststxx"},
+	} {
+		g, got := NewGuard(), ""
+		for range len(c.want) {
+			verdict, took, observe := g.Decide(1), c.unsteered, g.Observe
+			if got += "stx"[verdict : verdict+1]; verdict == Steer {
+				took, c.steered = c.steered[0], c.steered[min(1, len(c.steered)-1):]
+			}
+			if took == timeout {
+				observe = g.TimedOut
+			}
+			observe(1, verdict == Steer, took, 10*ms)
+		}
+		if got != c.want {
+			t.Errorf("%s: the verdicts are %s, want %s", c.name, got, c.want)
+		}
+	}
+}

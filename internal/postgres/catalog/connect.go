@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"strings"
 	"time"
@@ -13,6 +12,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/conninfo"
 )
 
 const connectTimeout = 10 * time.Second
@@ -20,14 +21,9 @@ const connectTimeout = 10 * time.Second
 // Connect opens one of our own connections, to the database of upstream unless
 // another is named. Its errors are one line, and never hold the password.
 func Connect(ctx context.Context, upstream, database string) (*pgx.Conn, error) {
-	cfg, err := pgx.ParseConfig(upstream)
+	cfg, err := conninfo.Parse(upstream)
 	if err != nil {
-		if file, ok := errors.AsType[*fs.PathError](err); ok {
-			return nil, fmt.Errorf("upstream names a file that cannot be read: %w", file)
-		}
-		// The library's message quotes the string, and can miss a malformed password in it.
-		return nil, errors.New("upstream is not a valid connection string; write it as postgres://user@host:5432/database, " +
-			"with special characters in the password percent-encoded")
+		return nil, err
 	}
 	cfg.Database = cmp.Or(database, cfg.Database)
 	cfg.ConnectTimeout = cmp.Or(cfg.ConnectTimeout, connectTimeout)

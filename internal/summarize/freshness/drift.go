@@ -13,13 +13,15 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// activity is what the server's statistics say of a table and its partitions.
+// activity is what the server's statistics say of a table and its partitions, or of those under a view.
 type activity struct {
 	OID uint32
 	// Changes counts the rows inserted, updated and deleted since some point in the past.
 	Changes int64
 	// Live is the server's guess at the number of rows.
 	Live int64
+	// Views is a hash of the definitions of the views on the way.
+	Views int64
 }
 
 // A standby counts nothing, but it receives the planner's figure.
@@ -27,13 +29,20 @@ const activitySQL = `
 WITH RECURSIVE family (root, member) AS (
     SELECT root, root FROM unnest($1::oid[]) AS root
     UNION
-    SELECT root, inhrelid FROM family JOIN pg_catalog.pg_inherits ON inhparent = member
+    SELECT root, below FROM family, LATERAL (
+        SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = member
+        UNION ALL
+        SELECT d.refobjid FROM pg_catalog.pg_class v
+        JOIN pg_catalog.pg_rewrite w ON ev_class = v.oid AND ev_type = '1'
+        JOIN pg_catalog.pg_depend d ON ` + readByRule + `
+        WHERE v.oid = member AND relkind = 'v') AS step (below)
 )
 SELECT root,
        sum(pg_stat_get_tuples_inserted(member) + pg_stat_get_tuples_updated(member) + pg_stat_get_tuples_deleted(member))::int8,
-       sum(CASE WHEN relkind = 'p' THEN 0
+       sum(CASE WHEN relkind IN ('p', 'v') THEN 0
                 WHEN pg_is_in_recovery() THEN greatest(reltuples, 0)::int8
-                ELSE pg_stat_get_live_tuples(member) END)::int8
+                ELSE pg_stat_get_live_tuples(member) END)::int8,
+       coalesce(sum((SELECT hashtext(ev_action::text) FROM pg_catalog.pg_rewrite WHERE ev_class = member AND ev_type = '1' AND relkind = 'v')), 0)::int8
 FROM family LEFT JOIN pg_catalog.pg_class c ON c.oid = member
 GROUP BY root
 ORDER BY array_position($1, root)`
@@ -78,8 +87,8 @@ type meter struct {
 func (m *meter) advance(now activity, rows int64, tolerance float64, count func() (int64, error)) (float64, error) {
 	base := float64(max(rows, 1))
 	switch {
-	case now.OID != m.last.OID:
-		m.changed += max(rows, 1) // another table has taken the name
+	case now.OID != m.last.OID || now.Views != m.last.Views:
+		m.changed += max(rows, 1) // another table or definition has taken the name
 	case now.Changes >= m.last.Changes:
 		m.changed += now.Changes - m.last.Changes
 	default:

@@ -26,15 +26,16 @@ func TestMeter(t *testing.T) {
 		actual int64 // -1 if the table must not be counted
 		want   float64
 	}{
-		"idle":             {activity{1, 5000, 1000}, -1, 0},
-		"updates":          {activity{1, 5100, 1000}, -1, 0.1},
-		"inserts":          {activity{1, 5300, 1300}, -1, 0.3},
-		"statistics reset": {activity{1, 0, 0}, 1000, 0},
-		"truncated":        {activity{1, 5000, 0}, 0, 1},
-		"grew unwatched":   {activity{1, 5000, 1500}, 1400, 0.4},
-		"recreated":        {activity{2, 1000, 1000}, -1, 1},
+		"idle":             {activity{1, 5000, 1000, 0}, -1, 0},
+		"updates":          {activity{1, 5100, 1000, 0}, -1, 0.1},
+		"inserts":          {activity{1, 5300, 1300, 0}, -1, 0.3},
+		"statistics reset": {activity{1, 0, 0, 0}, 1000, 0},
+		"truncated":        {activity{1, 5000, 0, 0}, 0, 1},
+		"grew unwatched":   {activity{1, 5000, 1500, 0}, 1400, 0.4},
+		"redefined":        {activity{1, 5000, 1000, 7}, -1, 1},
+		"recreated":        {activity{2, 1000, 1000, 0}, -1, 1},
 	} {
-		m := meter{last: activity{1, 5000, rows}, live: rows}
+		m := meter{last: activity{1, 5000, rows, 0}, live: rows}
 		for range 2 {
 			got, _ := m.advance(c.now, rows, 0.05, func() (int64, error) {
 				if c.actual < 0 {
