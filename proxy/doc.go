@@ -13,4 +13,9 @@
 // to. That is how an advisor learns outcomes, and how replies to the proxy's own
 // messages are kept from the client. Should a reply ever not fit the queue, the
 // session carries on as a plain relay.
+//
+// The proxy sends statements of its own in two cases: an inquiry (inquire.go) and
+// the attempt at a steered copy (steer.go, attempt.go). For both it first learns from
+// the replies whether an error would cost the client anything, and the requests wait
+// until it is known how they went (wait.go).
 package proxy
