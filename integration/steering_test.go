@@ -192,11 +192,11 @@ func TestHintModeWithoutTheExtension(t *testing.T) {
 		psql(t, p.via(db.URL), "-c", steerable).ok(t)
 	}
 	for _, r := range p.waitForRecords(2) {
-		if r.Action != "commented" || !strings.Contains(r.Reason, "pg_hint_plan is not loaded") {
+		if r.Action != "commented" || !strings.Contains(r.Reason, "neither pg_hint_plan nor pg_plan_advice is loaded") {
 			t.Errorf("the action is %s: %s", r.Action, r.Reason)
 		}
 	}
-	if n := strings.Count(p.output(), "pg_hint_plan is not loaded"); n != 1 {
+	if n := strings.Count(p.output(), "neither pg_hint_plan nor pg_plan_advice is loaded"); n != 1 {
 		t.Errorf("it was said %d times:\n%s", n, p.output())
 	}
 }

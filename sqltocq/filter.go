@@ -28,7 +28,7 @@ func parseFilter(table *Table, relation *resolve.Relation) []filterTerm {
 	if table.Filter == "" {
 		return nil
 	}
-	conditions, err := resolve.Conditions(table.Filter, relation)
+	conditions, _, err := resolve.Conditions(table.Filter, relation)
 	if err != nil {
 		return []filterTerm{{}}
 	}

@@ -38,7 +38,7 @@ type Advisor struct {
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
 	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
-	a.steerer.guard = steer.NewGuard()
+	a.steerer.guard, a.steerer.memory = steer.NewGuard(), steer.NewMemory()
 	a.Use(c, nil)
 	return a
 }

@@ -30,7 +30,7 @@ type estimate struct {
 	hurried int
 
 	// steered is made when a session first wants it.
-	steered [styles]atomic.Pointer[steered]
+	steered steeredForms
 
 	// These are worked out off the query's path, when first wanted.
 	spread   atomic.Pointer[future[*estimator.Spread]]

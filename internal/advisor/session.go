@@ -29,7 +29,7 @@ type session struct {
 	// moves counts the times that FETCH or MOVE has met no cursor that is followed.
 	moves    int
 	cursors  map[string]*cursor
-	hintPlan hintPlanState
+	hints    hintState
 }
 
 func (a *Advisor) open(conn proxy.Session) *session {

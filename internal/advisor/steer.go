@@ -21,21 +21,20 @@ import (
 
 // steerer is what sessions share about steering. It outlasts generations.
 type steerer struct {
-	guard *steer.Guard
-	// hintsSeen is whether the last session to ask found pg_hint_plan.
-	hintsSeen atomic.Bool
+	guard  *steer.Guard
+	memory *steer.Memory
+	// hintsSeen is what the last session to ask has found.
+	hintsSeen atomic.Pointer[string]
 	noHints   sync.Once
 }
 
-// style is a way to steer.
-type style uint8
-
-const (
-	rewriting style = iota
-	hinting
-	hintingWithoutRows // for a role that may not see estimates
-	styles
-)
+// style holds all that a steered form depends on besides the statement and its values.
+type style struct {
+	backend steer.Backend
+	reveals bool
+	// scope tells roles apart, whose privileges and policies bear on the server's plans.
+	scope string
+}
 
 // steered is a statement's steered form for given values, or why it has none.
 type steered struct {
@@ -43,8 +42,6 @@ type steered struct {
 	text     *steer.Text
 	steering *proxy.Steering
 	settings string // as records show them
-	shape    steer.Shape
-	cost     time.Duration
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
 	hurried int
 }
@@ -57,11 +54,11 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 		return false
 	}
 	advice.Steering = plan.steering
-	if mode == config.Hint {
+	if x.record.Settings = plan.settings; mode == config.Hint {
 		x.record.Action, x.record.Hint = record.Hinted, plan.text.Hint
 		return true
 	}
-	x.record.Action, x.record.RewrittenSQL, x.record.Settings = record.Rewritten, plan.text.SQL, plan.settings
+	x.record.Action, x.record.RewrittenSQL = record.Rewritten, plan.text.SQL
 	if x.generation.config.Log.Redact {
 		x.record.RewrittenSQL = pgparse.Redact(plan.text.SQL)
 	}
@@ -75,11 +72,14 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 	if err := x.unsteerable(); err != nil {
 		return nil, err
 	}
-	// Only now, because the probe takes a snapshot, after which SET TRANSACTION would fail.
-	if mode == config.Hint && !s.hasHintPlan() {
-		return nil, errors.New("pg_hint_plan is not loaded")
+	how := style{backend: steer.Rewrite, reveals: reveals, scope: s.settings.current.key}
+	if mode == config.Hint { // only now, because the probe takes a snapshot, after which SET TRANSACTION would fail
+		var err error
+		if how.backend, err = s.hintBackend(); err != nil {
+			return nil, err
+		}
 	}
-	plan := x.plan(mode, reveals)
+	plan := s.plan(x, how)
 	if plan.err != nil {
 		return nil, plan.err
 	}
@@ -111,54 +111,87 @@ func (x *execution) unsteerable() error {
 		return errors.New("a failed transaction, a pipeline or a setting changed since its Parse rules it out")
 	case e.unknownConstant:
 		return errors.New("it has a constant that the summary does not know")
-	case len(e.bound.Branches) == 1 && e.graph.DriftOf(e.bound.Branches[0].Query) >= c.Freshness.StaleAt:
+	case slices.ContainsFunc(e.bound.Branches, func(b sqltocq.Branch) bool { return e.graph.DriftOf(b.Query) >= c.Freshness.StaleAt }):
 		return errors.New("the summary is stale")
 	}
 	return nil
 }
 
 // plan returns the cached steered form, or makes it. Ordering has a time budget of its own.
-func (x *execution) plan(mode config.Mode, reveals bool) *steered {
-	how := rewriting
-	if mode == config.Hint {
-		if how = hinting; !reveals {
-			how = hintingWithoutRows
-		}
-	}
-	cached := x.estimate.steered[how].Load()
+func (s *session) plan(x *execution, how style) *steered {
+	c, e := x.generation.config, x.estimate
+	cached := e.steered.load(how)
 	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
-	c, e := x.generation.config, x.estimate
-	deadline := time.Now().Add(c.Estimate.Budget.Duration)
+	values, _ := x.decode(s.encoding(), 0)
+	r := steer.Request{
+		SQL: x.sql, Statement: &x.statement.Statement, Params: values, Estimator: e.graph.Estimator,
+		Backend: how.backend, Reveals: how.reveals, Restricted: e.graph.HidesRowsFrom(s.settings.current.Role), AnyOrder: c.Steering.AnyOrder,
+		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
+		Memory: s.advisor.steerer.memory, Scope: how.scope,
+	}
+	lasting := true // unless the server could not answer just now
+	if inquirer, ok := s.conn.(proxy.Inquirer); ok {
+		r.Inquire = func(sql string, settings []steer.Setting) (string, error) {
+			reply, err := inquirer.Inquire(sql, forProxy(settings))
+			if refusal, ok := errors.AsType[*proxy.ServerError](err); ok {
+				// The message could quote the client's values. Its own run will tell it what is wrong.
+				lasting, err = strings.HasPrefix(refusal.Code, "22") || strings.HasPrefix(refusal.Code, "42"), errors.New("SQLSTATE "+refusal.Code)
+			} else if err != nil {
+				lasting = false
+			}
+			return reply, err
+		}
+	}
 	out := &steered{}
-	plan, err := steer.Plan(steer.Request{
-		SQL: x.sql, Statement: &x.statement.Statement, Bound: &e.bound, Estimator: e.graph.Estimator,
-		Rewrite: how == rewriting, Cheap: c.Steering.Cheap.Duration, Deadline: deadline,
-	})
-	if time.Now().After(deadline) {
-		if out.hurried = 1; cached != nil {
-			out.hurried += cached.hurried
-		}
-	}
-	switch {
-	case err != nil:
-		out.err = err
-	case how == rewriting:
-		out.text, out.err = plan.Rewrite()
-	default:
-		out.text, out.err = plan.Hint(reveals)
-	}
-	if out.err == nil {
-		out.shape, out.cost = steer.ShapeOf(x.record.Fingerprint, string(mode), e.bound.Branches[0].Query), plan.Cost()
-		out.steering = &proxy.Steering{SQL: out.text.SQL, Position: out.text.Position}
+	if out.text, out.err = steer.Plan(r); out.err == nil {
+		out.steering = &proxy.Steering{SQL: out.text.SQL, Position: out.text.Position, Settings: forProxy(out.text.Settings)}
 		for _, setting := range out.text.Settings {
-			out.steering.Settings = append(out.steering.Settings, proxy.Setting(setting))
-			out.settings = strings.TrimSpace(out.settings + " " + setting.Name + "=" + setting.Value)
+			if setting.Name != steer.AdviceSetting {
+				out.settings = strings.TrimSpace(out.settings + " " + setting.Name + "=" + setting.Value)
+			}
+		}
+		if out.text.Hurried {
+			if out.hurried = 1; cached != nil {
+				out.hurried += cached.hurried
+			}
 		}
 	}
-	e.steered[how].Store(out)
+	if lasting {
+		e.steered.store(how, out)
+	}
 	return out
+}
+
+func forProxy(settings []steer.Setting) []proxy.Setting {
+	converted := make([]proxy.Setting, len(settings))
+	for i, setting := range settings {
+		converted[i] = proxy.Setting(setting)
+	}
+	return converted
+}
+
+// steeredForms holds a statement's forms for the last few styles. It is safe for concurrent use.
+type steeredForms struct {
+	mu    sync.Mutex
+	forms map[style]*steered
+}
+
+func (f *steeredForms) load(how style) *steered {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.forms[how]
+}
+
+func (f *steeredForms) store(how style, form *steered) {
+	const most = 8
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.forms == nil || len(f.forms) >= most {
+		f.forms = map[style]*steered{}
+	}
+	f.forms[how] = form
 }
 
 // admit applies the rules that depend on the session, and on how earlier executions went.
@@ -169,10 +202,10 @@ func (s *session) admit(x *execution, plan *steered) error {
 		return errEncoding
 	case !x.generation.config.Steering.Guard:
 		return nil
-	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(plan.shape):
+	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(plan.text.Shape):
 		return nil
 	}
-	switch s.advisor.steerer.guard.Decide(plan.shape) {
+	switch s.advisor.steerer.guard.Decide(plan.text.Shape) {
 	case steer.Stopped:
 		return errors.New("steering made it slower, or made it fail")
 	case steer.Trial:
@@ -182,41 +215,6 @@ func (s *session) admit(x *execution, plan *steered) error {
 		x.guarded = plan
 		return nil
 	}
-}
-
-const (
-	hintPlanQuery = "SELECT pg_catalog.count(*) FROM pg_catalog.pg_settings WHERE name = 'pg_hint_plan.enable_hint' AND setting = 'on'"
-	// hintPlanRecheck lets a session that runs LOAD be noticed.
-	hintPlanRecheck = 10 * time.Second
-)
-
-// hintPlanState is what a session knows about pg_hint_plan.
-type hintPlanState struct {
-	loaded bool
-	asked  time.Time
-}
-
-func (s *session) hasHintPlan() bool {
-	if _, isOffline := s.conn.(offline); isOffline || s.hintPlan.loaded {
-		return true
-	}
-	shared := &s.advisor.steerer
-	if time.Since(s.hintPlan.asked) < hintPlanRecheck {
-		return false
-	}
-	count, ok := s.conn.Probe(hintPlanQuery)
-	if !ok {
-		return shared.hintsSeen.Load()
-	}
-	s.hintPlan = hintPlanState{count == "1", time.Now()}
-	shared.hintsSeen.Store(s.hintPlan.loaded)
-	if !s.hintPlan.loaded {
-		shared.noHints.Do(func() {
-			s.advisor.logger.Warn(`pg_hint_plan is not loaded, so statements get comments instead of hints; ` +
-				`add it to shared_preload_libraries, or set mode = "rewrite"`)
-		})
-	}
-	return s.hintPlan.loaded
 }
 
 // queryCanceled is the SQLSTATE of a timeout, whose duration is still a lower bound.
@@ -229,11 +227,11 @@ func (s *session) judge(x *execution) {
 	case x.guarded == nil || r.DurationMS == nil:
 	case r.SQLState == "" || r.SQLState == queryCanceled:
 		took := time.Duration(*r.DurationMS * float64(time.Millisecond))
-		if guard.Observe(x.guarded.shape, r.Action.Steered(), took, x.guarded.cost) {
+		if guard.Observe(x.guarded.text.Shape, r.Action.Steered(), took, x.guarded.text.Cost) {
 			s.advisor.logger.Info("steering made a statement slower, and is paused for it", "fingerprint", r.Fingerprint)
 		}
 	case r.Action.Steered() && blamesSteering(r.SQLState):
-		guard.Stop(x.guarded.shape)
+		guard.Stop(x.guarded.text.Shape)
 	}
 }
 

@@ -55,7 +55,7 @@ func TestSteeringKeepsSecrets(t *testing.T) {
 	c, conn := testConfig(), newFakeConn()
 	c.Mode, c.Estimate.RevealTo = config.Hint, []string{"dba"}
 	c.Steering.AllRoles = true
-	conn.searchPath, conn.reported["search_path"] = "1", "public" // the only probe left is for pg_hint_plan
+	conn.searchPath, conn.reported["search_path"] = "pg_hint_plan", "public" // the only probe left is for pg_hint_plan
 	if hint := steerRuns(t, c, conn, 1, instant)[0].Hint; !strings.Contains(hint, "Leading") || strings.Contains(hint, "Rows") {
 		t.Errorf("a role that may not see estimates gets %q", hint)
 	}

@@ -14,6 +14,8 @@ type Steering struct {
 	Guard bool `toml:"guard"`
 	// AllRoles also steers for roles that may not see estimates, though a plan tells of them.
 	AllRoles bool `toml:"all_roles"`
+	// AnyOrder also steers statements that do not say which of their rows they want, as a LIMIT without ORDER BY.
+	AnyOrder bool `toml:"any_order"`
 	// Exclude lists fingerprints.
 	Exclude []string `toml:"exclude"`
 }

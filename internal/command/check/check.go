@@ -110,25 +110,13 @@ func (c *checker) connect(ctx context.Context, database string) *pgx.Conn {
 		return nil
 	}
 	var role, hints string
-	err = conn.QueryRow(ctx, `SELECT current_database(), current_user,
-		coalesce((SELECT setting FROM pg_settings WHERE name = 'pg_hint_plan.enable_hint'), '')`).Scan(&database, &role, &hints)
+	err = conn.QueryRow(ctx, "SELECT current_database(), current_user, ("+catalog.HintsQuery+")").Scan(&database, &role, &hints)
 	if err != nil {
 		c.add(Failure, "read the server's settings: "+err.Error())
 		return conn
 	}
 	c.add(OK, fmt.Sprintf("connected to database %s as %s, PostgreSQL %s", database, role, conn.PgConn().ParameterStatus("server_version")))
-	switch {
-	case hints == "on":
-		c.add(OK, `pg_hint_plan is loaded, so mode = "hint" can steer plans`)
-	case c.cfg.Mode != config.Hint:
-		c.add(OK, `pg_hint_plan is not active; only mode = "hint" needs it, and "rewrite" steers without it`)
-	case hints == "":
-		c.add(Failure, `mode = "hint", but pg_hint_plan is not loaded, so statements only get comments`,
-			`install it, add it to shared_preload_libraries and restart PostgreSQL; or use mode = "rewrite"`)
-	default:
-		c.add(Failure, `mode = "hint", but pg_hint_plan is switched off`,
-			"ALTER DATABASE "+catalog.Quote(database)+" SET pg_hint_plan.enable_hint = on;")
-	}
+	c.hints(hints, database, conn.PgConn().ParameterStatus("server_version"))
 	return conn
 }
 

@@ -85,7 +85,7 @@ func TestFailures(t *testing.T) {
 	findings := check.Run(t.Context(), cfg)
 	var said strings.Builder
 	findings.Print(&said)
-	expect(t, said.String(), "FAIL  the log cannot be written", `FAIL  mode = "hint", but pg_hint_plan is not loaded`, "FAIL  graph g: summary")
+	expect(t, said.String(), "FAIL  the log cannot be written", `FAIL  mode = "hint", but neither pg_hint_plan nor pg_plan_advice is loaded`, "FAIL  graph g: summary")
 	if n := findings.Count(check.Failure); n != 3 {
 		t.Errorf("%d failures in:\n%s", n, &said)
 	}

@@ -1,9 +1,10 @@
-// Package joinorder chooses the order and the methods of a query's joins.
+// Package joinorder chooses the order and the methods of a block's joins.
 //
 // A greedy search gives a first plan. Dynamic programming over connected subsets
 // then improves on it, cheapest subset first, so that those dearer than the best
 // whole plan are never estimated. Plans may be bushy: a cycle is often best cut
-// into two paths that meet in one hash join.
+// into two paths that meet in one hash join. A nested group is one member of
+// the search around it, and has a search of its own.
 package joinorder
 
 import (
@@ -11,120 +12,186 @@ import (
 	"container/heap"
 	"iter"
 	"math"
-	"math/bits"
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 )
-
-// MaxAtoms is the size of the largest query that can be ordered.
-const MaxAtoms = 64
 
 // Method is how a plan gets its rows.
 type Method uint8
 
 const (
-	// Scan reads one atom.
+	// Scan reads one table.
 	Scan Method = iota
-	// Lookup searches an index of Inner, which is one atom, for each row of Outer.
+	// Nested evaluates a group, by the plan in Inner.
+	Nested
+	// Lookup evaluates Inner, which is a table or a group, for each row of Outer.
 	Lookup
 	// Hash puts Inner into a hash table and probes it with each row of Outer.
 	Hash
+	// Cross pairs each row of Outer with each of Inner.
+	Cross
 )
 
-// Plan is a way to join some of a query's atoms.
+// Plan is a way to join some of a block's tables.
 type Plan struct {
-	// Atoms has a bit for each of them.
-	Atoms        uint64
+	Tables       block.Set
 	Method       Method
 	Outer, Inner *Plan
-	Rows         float64
+	// Group is that of a [Nested].
+	Group *block.Group
+	Rows  float64
 	// Cost is the modelled running time, in nanoseconds.
 	Cost float64
 
-	neighbours uint64 // the atoms that share a variable with these
+	neighbours block.Set
+	// needs has the tables that must come before it.
+	needs block.Set
 }
 
-// Atom returns the atom of a [Scan].
-func (p *Plan) Atom() int { return bits.TrailingZeros64(p.Atoms) }
+// Steps yields the plan and all its parts.
+func (p *Plan) Steps() iter.Seq[*Plan] {
+	return func(yield func(*Plan) bool) { p.steps(yield) }
+}
 
-// Problem is a join to be ordered.
-type Problem struct {
+func (p *Plan) steps(yield func(*Plan) bool) bool {
+	return p == nil || yield(p) && p.Outer.steps(yield) && p.Inner.steps(yield)
+}
+
+// Model knows the sizes of a block's joins, and the ways to read its tables.
+type Model interface {
+	// Join returns the rows of the inner join of some tables.
+	Join(tables block.Set) float64
+	// Neighbours returns the tables that an equality ties to one.
+	Neighbours(table block.Set) block.Set
+	// Needs returns those that must come before one.
+	Needs(table block.Set) block.Set
+	// Read returns the cost of finding so many rows of a table, given a row of the bound ones.
+	Read(table, bound block.Set, rows float64) float64
+	// Belief returns how many rows PostgreSQL is thought to expect of a join that has so many.
+	Belief(tables block.Set, rows float64) float64
+}
+
+// Options bound a search.
+type Options struct {
 	// EitherSide is set if PostgreSQL, not the plan, will choose which side of a join to hash.
 	EitherSide bool
-
-	atoms     []atom
-	scans     []*Plan // cheapest first
-	estimate  func(atoms uint64) float64
-	estimated map[uint64]float64
-	deadline  time.Time
+	// Hashes avoids lookups, and Loops avoids hash joins.
+	Hashes, Loops bool
+	// Tied rules out cross products.
+	Tied bool
+	// Past the deadline, unless it is zero, searches settle for less.
+	Deadline time.Time
 }
 
-// NewProblem describes the atoms of q, of which there are at most MaxAtoms.
-// estimate gives the rows of the join of those whose bits are set. Past the
-// deadline, unless it is zero, searches settle for less.
-func NewProblem(g *sqltocq.Graph, q cq.Query, estimate func(atoms uint64) float64, deadline time.Time) *Problem {
-	p := &Problem{estimate: estimate, estimated: map[uint64]float64{}, deadline: deadline}
-	for i := range q.Atoms {
-		a := newAtom(g, q, i, p.rows(1<<i))
-		p.atoms = append(p.atoms, a)
-		p.scans = append(p.scans, &Plan{Atoms: 1 << i, Rows: a.rows, Cost: a.scanCost, neighbours: a.neighbours})
+// Problem is a group to be ordered.
+type Problem struct {
+	Options
+	model Model
+	group *block.Group
+	// context has the tables outside the group of which it is given a row, and whole those to be joined.
+	context, whole block.Set
+	members        []*Plan // cheapest first
+	estimated      map[block.Set]float64
+	// chains holds the plan of each nested group for one row of what it needs.
+	chains map[*block.Group]*Plan
+}
+
+// NewProblem describes a block's own group.
+func NewProblem(g *block.Group, model Model, o Options) *Problem { return newProblem(g, 0, model, o) }
+
+func newProblem(g *block.Group, context block.Set, model Model, o Options) *Problem {
+	p := &Problem{
+		Options: o, model: model, group: g, context: context, whole: g.Own,
+		estimated: map[block.Set]float64{}, chains: map[*block.Group]*Plan{},
 	}
-	slices.SortStableFunc(p.scans, func(a, b *Plan) int { return cmp.Compare(a.Cost, b.Cost) })
+	for table := range g.Own.Each() {
+		rows := p.Rows(table)
+		p.members = append(p.members, &Plan{
+			Tables: table, Rows: rows, Cost: model.Read(table, context, rows),
+			neighbours: model.Neighbours(table) & g.All, needs: model.Needs(table) &^ context,
+		})
+	}
+	for _, nested := range g.Groups {
+		if nested.Idle {
+			continue
+		}
+		member := &Plan{Tables: nested.All, Method: Nested, Group: nested, Cost: math.Inf(1), neighbours: nested.Needs & g.All, needs: nested.Needs &^ context}
+		if !nested.Loops {
+			if member.Inner = newProblem(nested, 0, model, o).Best(); member.Inner != nil {
+				member.Rows, member.Cost = member.Inner.Rows, member.Inner.Cost
+			}
+		}
+		if p.isDistinct(member) {
+			member.Cost += buildCost * member.Rows
+		}
+		chain := o
+		chain.Loops = true
+		if plan := newProblem(nested, nested.Needs, model, chain).Best(); plan != nil {
+			p.chains[nested] = plan
+		}
+		p.members, p.whole = append(p.members, member), p.whole|nested.All
+	}
+	slices.SortStableFunc(p.members, func(a, b *Plan) int { return cmp.Compare(a.Cost, b.Cost) })
 	return p
 }
 
-func (p *Problem) late() bool { return !p.deadline.IsZero() && time.Now().After(p.deadline) }
-
-func (p *Problem) rows(atoms uint64) float64 {
-	rows, ok := p.estimated[atoms]
-	if !ok {
-		// A join that is thought empty may still have a row, and must not make all later steps free.
-		rows = max(p.estimate(atoms), 1)
-		p.estimated[atoms] = rows
-	}
-	return rows
+// isDistinct reports whether a member is a semi-join that, without its duplicates, can go anywhere that a table can.
+func (p *Problem) isDistinct(member *Plan) bool {
+	g := member.Group
+	return g != nil && g.Kind == block.Semi && member.Inner != nil && p.group.Own.Has(g.Needs) && !p.Loops
 }
 
-// extensions yields the joins of a plan with one more atom.
-func (p *Problem) extensions(plan *Plan) iter.Seq[*Plan] {
-	return func(yield func(*Plan) bool) {
-		late := p.late()
-		for _, scan := range p.scans {
-			if scan.Atoms&plan.neighbours&^plan.Atoms == 0 {
+// stands reports whether a plan can be evaluated by itself.
+func (p *Problem) stands(plan *Plan) bool {
+	return plan.Group == nil && plan.needs == 0 || p.isDistinct(plan)
+}
+
+func (p *Problem) late() bool { return !p.Deadline.IsZero() && time.Now().After(p.Deadline) }
+
+// extend returns the best join of a plan with each member that can come next.
+// Members that no equality ties to it are tried only if there is no other.
+func (p *Problem) extend(plan *Plan) []*Plan {
+	var longer []*Plan
+	for _, tied := range []bool{true, false} {
+		for _, member := range p.members {
+			isTied := member.Tables&plan.neighbours != 0 || member.neighbours&plan.Tables != 0 || member.needs != 0 || member.Group != nil
+			if member.Tables&plan.Tables != 0 || isTied != tied {
 				continue
 			}
-			rows, known := p.estimated[plan.Atoms|scan.Atoms]
-			if !known && late { // let the atom multiply these rows as it does those of one neighbour
-				neighbour := uint64(1) << bits.TrailingZeros64(scan.neighbours&plan.Atoms)
-				rows = min(max(plan.Rows*p.rows(neighbour|scan.Atoms)/p.rows(neighbour), 1), 1e100)
-			} else if !known {
-				rows = p.rows(plan.Atoms | scan.Atoms)
-			}
-			if !yield(new(p.join(plan, scan, rows))) {
-				return
+			if joined := p.join(plan, member, p.rowsWith(plan, member)); !math.IsInf(joined.Cost, 1) {
+				longer = append(longer, &joined)
 			}
 		}
-	}
-}
-
-func (p *Problem) isWhole(plan *Plan) bool { return bits.OnesCount64(plan.Atoms) == len(p.atoms) }
-
-// Best returns the cheapest plan found, or nil if the atoms are not connected.
-func (p *Problem) Best() *Plan {
-	best := p.greedy(p.scans[0], math.Inf(1))
-	if best == nil {
-		return nil
-	}
-	for _, scan := range p.scans[1:] {
-		if p.enough(best) {
+		if longer != nil || p.Tied {
 			break
 		}
-		best = cmp.Or(p.greedy(scan, best.Cost), best)
+	}
+	return longer
+}
+
+// Best returns the cheapest plan found, or nil if there is none.
+func (p *Problem) Best() *Plan {
+	var best *Plan
+	bound := math.Inf(1)
+	for _, first := range p.members {
+		if best != nil && p.enough(best) {
+			break
+		}
+		if plan := p.greedy(first, bound); plan != nil {
+			best, bound = plan, plan.Cost
+		}
+	}
+	if best == nil || len(p.members) < 3 {
+		return best
 	}
 	return p.improve(best)
+}
+
+// From returns a plan that starts with a table, or nil.
+func (p *Problem) From(table block.Set) *Plan {
+	return p.greedy(p.members[slices.IndexFunc(p.members, func(m *Plan) bool { return m.Tables == table })], math.Inf(1))
 }
 
 const (
@@ -141,51 +208,53 @@ func (p *Problem) enough(best *Plan) bool {
 // greedy completes a plan by always taking the step that costs least, counting
 // what its rows may cost the next one. It gives up at the bound.
 func (p *Problem) greedy(plan *Plan, bound float64) *Plan {
-	outlook := func(plan *Plan) float64 { return plan.Cost + plan.Rows*lookupCost }
-	for plan != nil && plan.Cost < bound {
-		if p.isWhole(plan) {
+	outlook := func(plan *Plan) float64 { return plan.Cost + plan.Rows*LookupCost }
+	if !p.stands(plan) {
+		return nil
+	}
+	for plan.Cost < bound {
+		if plan.Tables == p.whole {
 			return plan
 		}
-		var best *Plan
-		for longer := range p.extensions(plan) {
-			if best == nil || outlook(longer) < outlook(best) {
-				best = longer
-			}
+		longer := p.extend(plan)
+		if longer == nil {
+			break
 		}
-		plan = best
+		plan = slices.MinFunc(longer, func(a, b *Plan) int { return cmp.Compare(outlook(a), outlook(b)) })
 	}
 	return nil
 }
 
 // improve settles the subsets in order of cost, as in Dijkstra's algorithm, and
-// joins each with every atom and every subset settled before it.
+// joins each with every member and every subset settled before it.
 func (p *Problem) improve(best *Plan) *Plan {
-	open, settled := queue(slices.Clone(p.scans)), slices.Clone(p.scans) // what is sorted is a heap
-	cheapest := map[uint64]float64{}
+	// What is sorted is a heap.
+	open, settled := queue(slices.DeleteFunc(slices.Clone(p.members), func(m *Plan) bool { return !p.stands(m) })), slices.Clone(p.members)
+	cheapest := map[block.Set]float64{}
 	for len(open) > 0 && open[0].Cost < best.Cost && !p.enough(best) {
 		plan, _ := heap.Pop(&open).(*Plan)
-		if plan.Method != Scan {
-			if cheapest[plan.Atoms] < plan.Cost {
+		if plan.Outer != nil {
+			if cheapest[plan.Tables] < plan.Cost {
 				continue
 			}
 			settled = append(settled, plan)
 		}
 		for _, other := range settled {
-			if other.Atoms&plan.Atoms != 0 || other.Atoms&plan.neighbours == 0 {
+			if other.Tables&plan.Tables != 0 || other.Tables&plan.neighbours == 0 && other.neighbours&plan.Tables == 0 {
 				continue
 			}
-			atoms, bound := plan.Atoms|other.Atoms, best.Cost
-			if cost, seen := cheapest[atoms]; seen {
+			tables, bound := plan.Tables|other.Tables, best.Cost
+			if cost, seen := cheapest[tables]; seen {
 				bound = min(bound, cost)
 			}
 			if p.join(plan, other, 0).Cost >= bound {
 				continue
 			}
-			joined := p.join(plan, other, p.rows(atoms))
+			joined := p.join(plan, other, p.Rows(tables))
 			if joined.Cost >= bound {
 				continue
 			}
-			if cheapest[atoms] = joined.Cost; p.isWhole(&joined) {
+			if cheapest[tables] = joined.Cost; tables == p.whole {
 				best = new(joined)
 			} else {
 				heap.Push(&open, new(joined))
@@ -195,22 +264,20 @@ func (p *Problem) improve(best *Plan) *Plan {
 	return best
 }
 
-// IsCheap reports whether even a bad order stays below a cost. The order tried
-// starts with the dearest atom and always takes the dearest step.
-func (p *Problem) IsCheap(cost float64) bool {
-	for plan := p.scans[len(p.scans)-1]; plan.Cost < cost; {
-		worst := plan
-		for longer := range p.extensions(plan) {
-			if longer.Cost > worst.Cost {
-				worst = longer
-			}
+// Worst returns the cost of a bad order, or the limit if that is less. The order
+// starts with the dearest table and always takes the dearest step.
+func (p *Problem) Worst(limit float64) float64 {
+	byCost := func(a, b *Plan) int { return cmp.Compare(a.Cost, b.Cost) }
+	plans := slices.DeleteFunc(slices.Clone(p.members), func(m *Plan) bool { return m.Group != nil || m.needs != 0 })
+	cost := limit
+	for len(plans) > 0 {
+		plan := slices.MaxFunc(plans, byCost)
+		if cost = plan.Cost; cost >= limit {
+			return limit
 		}
-		if worst == plan {
-			return p.isWhole(plan)
-		}
-		plan = worst
+		plans = p.extend(plan)
 	}
-	return false
+	return cost
 }
 
 type queue []*Plan

@@ -2,84 +2,106 @@ package joinorder
 
 import (
 	"math"
-	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 )
 
-func tripleTable(indexes ...string) *sqltocq.Graph {
-	table := sqltocq.Table{Subject: "s", Predicate: "p", Object: "o", Relation: sqltocq.Relation{Rows: 1e8}}
-	for _, index := range indexes {
-		table.Indexes = append(table.Indexes, sqltocq.Index{Columns: []string{index[:1], index[1:2], index[2:]}})
+// graph is a model in which each table is an edge, and each node uniform over a million values.
+type graph struct {
+	edges [][2]int
+	sizes []float64
+	// unindexed tables cannot be looked up, and overrated ones are believed to be so many times larger.
+	unindexed block.Set
+	overrated map[block.Set]float64
+	// asked sees each join that is estimated.
+	asked func(block.Set)
+}
+
+func (g *graph) Join(tables block.Set) float64 {
+	if g.asked != nil {
+		g.asked(tables)
 	}
-	return &sqltocq.Graph{Tables: []sqltocq.Table{table}}
-}
-
-func edge(s, o int) cq.Atom {
-	return cq.Atom{S: cq.Variable(cq.Var(s)), P: cq.Constant("p"), O: cq.Variable(cq.Var(o))}
-}
-
-// independent estimates joins as if each variable were uniform over a million values.
-func independent(q cq.Query, sizes []float64) func(uint64) float64 {
-	return func(atoms uint64) float64 {
-		rows, seen := 1.0, map[cq.Var]bool{}
-		for i, a := range q.Atoms {
-			if atoms>>i&1 == 0 {
-				continue
+	rows, seen := 1.0, map[int]bool{}
+	for table := range tables.Each() {
+		rows *= g.sizes[table.First()]
+		for _, node := range g.edges[table.First()] {
+			if seen[node] {
+				rows /= 1e6
 			}
-			rows *= sizes[i]
-			for _, v := range []cq.Var{a.S.Var, a.O.Var} {
-				if seen[v] {
-					rows /= 1e6
-				}
-				seen[v] = true
-			}
+			seen[node] = true
 		}
-		return rows
 	}
+	return rows
 }
 
-func randomQuery(r *rand.Rand, atoms int) (q cq.Query, sizes []float64) {
-	for vars := 1; len(q.Atoms) < atoms; {
-		s, o := 1+r.IntN(vars), 1+r.IntN(vars)
+func (g *graph) Neighbours(table block.Set) (set block.Set) {
+	own := g.edges[table.First()]
+	for i, other := range g.edges {
+		if slices.Contains(own[:], other[0]) || slices.Contains(own[:], other[1]) {
+			set |= 1 << i
+		}
+	}
+	return set &^ table
+}
+
+func (*graph) Needs(block.Set) block.Set { return 0 }
+
+func (g *graph) Read(table, bound block.Set, rows float64) float64 {
+	if g.Neighbours(table)&bound == 0 || g.unindexed.Has(table) {
+		rows = g.sizes[table.First()]
+	}
+	return LookupCost + ReadCost*rows
+}
+
+func (g *graph) Belief(tables block.Set, rows float64) float64 {
+	return rows * max(g.overrated[tables], 1)
+}
+
+func (g *graph) problem(o Options) *Problem {
+	return NewProblem(&block.Group{Own: 1<<len(g.edges) - 1, All: 1<<len(g.edges) - 1}, g, o)
+}
+
+func randomGraph(r *rand.Rand, edges int) *graph {
+	g := &graph{}
+	for nodes := 1; len(g.edges) < edges; {
+		s, o := 1+r.IntN(nodes), 1+r.IntN(nodes)
 		if s == o || r.IntN(4) > 0 {
-			vars++
-			o = vars
+			nodes++
+			o = nodes
 		}
-		q.Atoms, sizes = append(q.Atoms, edge(s, o)), append(sizes, math.Pow(10, 3+4*r.Float64()))
+		g.edges, g.sizes = append(g.edges, [2]int{s, o}), append(g.sizes, math.Pow(10, 3+4*r.Float64()))
 	}
-	return q, sizes
+	return g
 }
 
 // exhaustive tries every way to split every subset.
 func exhaustive(p *Problem) *Plan {
-	best := make([]*Plan, 1<<len(p.atoms))
-	for _, scan := range p.scans {
-		best[scan.Atoms] = scan
+	best := make([]*Plan, p.whole+1)
+	for _, member := range p.members {
+		best[member.Tables] = member
 	}
-	for set := range uint64(len(best)) {
+	for set := range p.whole + 1 {
 		for part := (set - 1) & set; part > 0; part = (part - 1) & set {
 			outer, inner := best[part], best[set^part]
-			if outer == nil || inner == nil || outer.neighbours&inner.Atoms == 0 {
+			if outer == nil || inner == nil || outer.neighbours&inner.Tables == 0 {
 				continue
 			}
-			if plan := p.join(outer, inner, p.rows(set)); best[set] == nil || plan.Cost < best[set].Cost {
+			if plan := p.join(outer, inner, p.Rows(set)); best[set] == nil || plan.Cost < best[set].Cost {
 				best[set] = &plan
 			}
 		}
 	}
-	return best[len(best)-1]
+	return best[p.whole]
 }
 
 func TestSmallJoinsGetTheCheapestPlan(t *testing.T) {
 	for seed := range uint64(300) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		q, sizes := randomQuery(r, 2+r.IntN(5))
-		p := NewProblem(tripleTable("spo", "pos"), q, independent(q, sizes), time.Time{})
+		p := randomGraph(r, 2+r.IntN(5)).problem(Options{})
 		if got, want := p.Best().Cost, exhaustive(p).Cost; got > want*(1+1e-9) {
 			t.Errorf("seed %d: the plan costs %g, the cheapest %g", seed, got, want)
 		}
@@ -87,31 +109,58 @@ func TestSmallJoinsGetTheCheapestPlan(t *testing.T) {
 }
 
 func TestLateSearchIsGreedyAndWhole(t *testing.T) {
-	q, sizes := randomQuery(rand.New(rand.NewPCG(1, 0)), MaxAtoms)
-	estimate := independent(q, sizes)
-	plan := NewProblem(tripleTable("spo", "pos"), q, func(atoms uint64) float64 {
-		if bits.OnesCount64(atoms) > 2 {
-			t.Fatalf("the subset %b was estimated after the deadline", atoms)
+	g := randomGraph(rand.New(rand.NewPCG(1, 0)), block.MaxTables)
+	g.asked = func(tables block.Set) {
+		if tables.Len() > 2 {
+			t.Fatalf("the subset %b was estimated after the deadline", tables)
 		}
-		return estimate(atoms)
-	}, time.Unix(1, 0)).Best()
-	if plan.Atoms != math.MaxUint64 {
-		t.Errorf("the plan joins only %b", plan.Atoms)
+	}
+	if plan := g.problem(Options{Deadline: time.Unix(1, 0)}).Best(); plan.Tables != math.MaxUint64 {
+		t.Errorf("the plan joins only %b", plan.Tables)
 	}
 }
 
-func TestLookupsNeedAnIndex(t *testing.T) {
-	q := cq.Query{Atoms: []cq.Atom{edge(1, 2), edge(3, 2)}} // joined on the object
-	for index, want := range map[string]Method{"pos": Lookup, "osp": Lookup, "pso": Hash, "spo": Hash} {
-		if got := NewProblem(tripleTable(index), q, independent(q, []float64{10, 1e6}), time.Time{}).Best().Method; got != want {
-			t.Errorf("with an index on %s the method is %d, want %d", index, got, want)
+func TestMethods(t *testing.T) {
+	pair := [][2]int{{1, 2}, {3, 2}}
+	for name, c := range map[string]struct {
+		graph  graph
+		method Method
+		inner  block.Set
+	}{
+		"few rows and an index":         {graph{edges: pair, sizes: []float64{10, 1e6}}, Lookup, 2},
+		"no index":                      {graph{edges: pair, sizes: []float64{10, 1e6}, unindexed: 2}, Hash, 1},
+		"the smaller side is hashed":    {graph{edges: pair, sizes: []float64{1e5, 1e6}}, Hash, 1},
+		"unless it is far overrated":    {graph{edges: pair, sizes: []float64{1e5, 1e6}, unindexed: 3, overrated: map[block.Set]float64{1: 1000}}, Hash, 2},
+		"nothing ties the two together": {graph{edges: [][2]int{{1, 2}, {3, 4}}, sizes: []float64{10, 20}}, Cross, 2},
+	} {
+		if plan := c.graph.problem(Options{}).Best(); plan.Method != c.method || plan.Inner.Tables != c.inner {
+			t.Errorf("%s: method %d with %b inside", name, plan.Method, plan.Inner.Tables)
 		}
 	}
 }
 
-func TestCrossProductsHaveNoPlan(t *testing.T) {
-	q := cq.Query{Atoms: []cq.Atom{edge(1, 2), edge(2, 3), edge(4, 5)}}
-	if plan := NewProblem(tripleTable("spo"), q, independent(q, []float64{10, 10, 10}), time.Time{}).Best(); plan != nil {
-		t.Errorf("got %+v", plan)
+// The last of three tables on one node is a group that needs the first.
+func TestGroupsGoWhereTheyAreLegalAndCheapest(t *testing.T) {
+	for name, c := range map[string]struct {
+		kind block.Kind
+		size float64
+		want []block.Set
+	}{
+		"a rare EXISTS comes first":                     {block.Semi, 10, []block.Set{4, 1, 2}},
+		"a rare outer join cannot":                      {block.Left, 10, []block.Set{1, 4, 2}},
+		"an outer join that multiplies rows comes last": {block.Left, 1e8, []block.Set{1, 2, 4}},
+		"NOT EXISTS comes before what multiplies rows":  {block.Anti, 1e6, []block.Set{1, 4, 2}},
+	} {
+		g := &graph{edges: [][2]int{{1, 2}, {1, 3}, {1, 4}}, sizes: []float64{1000, 1e7, c.size}}
+		nested := &block.Group{Kind: c.kind, Own: 4, All: 4, Needs: 1}
+		var order []block.Set
+		for step := range NewProblem(&block.Group{Own: 3, All: 7, Groups: []*block.Group{nested}}, g, Options{}).Best().Steps() {
+			if step.Method == Scan {
+				order = append(order, step.Tables)
+			}
+		}
+		if !slices.Equal(order, c.want) {
+			t.Errorf("%s: the order is %v", name, order)
+		}
 	}
 }

@@ -2,14 +2,10 @@ package steer
 
 import (
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/maypok86/otter/v2"
-	"github.com/zeebo/xxh3"
-
-	"github.com/pgsumrdf/pgsumrdf/cq"
 )
 
 const (
@@ -50,17 +46,6 @@ func NewGuard() *Guard {
 
 // Shape identifies the executions that are compared with each other.
 type Shape uint64
-
-// ShapeOf hashes a fingerprint, a way of steering and the predicates. On a triple
-// table, one fingerprint covers queries that have nothing else in common.
-func ShapeOf(fingerprint, mode string, q cq.Query) Shape {
-	key := append([]byte(fingerprint), mode...)
-	for _, a := range q.Atoms {
-		key = append(strconv.AppendInt(append(key, 0), int64(a.Relation), 10), ' ')
-		key = append(key, a.P.Resource...)
-	}
-	return Shape(xxh3.Hash(key))
-}
 
 type history struct {
 	mu      sync.Mutex

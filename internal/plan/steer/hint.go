@@ -3,111 +3,98 @@ package steer
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
-// PostgreSQL's defaults: past them it no longer considers every order.
-const (
-	collapseLimit = 8
-	geqoThreshold = 12
-)
+var errUnnamed = errors.New("a hint cannot tell its tables apart by their aliases")
 
-// Hint puts a hint for pg_hint_plan before the statement: the order, the methods
-// and, with withRows, the sizes that still matter then: those of the result and
-// of the inputs of hash joins.
-func (s *Steering) Hint(withRows bool) (*Text, error) {
-	if err := s.checkHint(); err != nil {
+// hint writes a comment for pg_hint_plan: the order, the methods and the sizes
+// that still matter then, which are those of the result and of the inputs of hash joins.
+func (p *planner) hint(cost float64) (*Text, error) {
+	uses := map[string]int{}
+	for _, b := range p.Blocks {
+		for _, t := range b.Tables {
+			if !b.Repeat {
+				uses[t.Item.Alias]++
+			}
+		}
+	}
+	var hints []string
+	for _, m := range p.joining() {
+		for t := range m.block.In(m.plan.Tables) {
+			if alias := t.Item.Alias; alias == "" || uses[alias] > 1 || strings.Contains(alias, "*/") || strings.Contains(alias, "/*") {
+				return nil, errUnnamed
+			}
+		}
+		var joins []string
+		hints = append(append(hints, "Leading("+m.leading(m.plan, true, &joins)+")"), joins...)
+		tables, indexes := m.insistences()
+		for i, t := range tables {
+			if !strings.Contains(indexes[i], "*") {
+				hints = append(hints, "IndexOnlyScan("+pgparse.Quote(t.Item.Alias)+" "+pgparse.Quote(indexes[i])+")")
+			}
+		}
+	}
+	limits, err := p.liftLimits(cost)
+	if err != nil {
 		return nil, err
 	}
-	var joins []string
-	var order func(p *joinorder.Plan, wanted bool) string
-	order = func(p *joinorder.Plan, wanted bool) string {
-		if p.Method == joinorder.Scan {
-			return quote(s.join.atoms[p.Atom()].alias)
-		}
-		hashes := p.Method == joinorder.Hash
-		pair := "(" + order(p.Outer, hashes) + " " + order(p.Inner, hashes) + ")"
-		var aliases []string
-		for _, t := range s.join.tablesOf(p) {
-			aliases = append(aliases, quote(t.alias))
-		}
-		list, method := strings.Join(aliases, " "), "NestLoop"
-		if hashes {
-			method = "HashJoin"
-		}
-		if joins = append(joins, method+"("+list+")"); withRows && wanted {
-			joins = append(joins, fmt.Sprintf("Rows(%s #%.0f)", list, min(p.Rows, 1e15)))
-		}
-		return pair
-	}
-	hints := []string{"Leading(" + order(s.plan, true) + ")"}
-	hints = append(hints, joins...)
-	if n := len(s.join.tables); n > collapseLimit {
-		hints = append(hints, fmt.Sprintf("Set(join_collapse_limit %d) Set(from_collapse_limit %[1]d)", n))
-	}
-	if len(s.join.tables) >= geqoThreshold {
-		hints = append(hints, "Set(geqo off)")
-	}
-	for _, setting := range s.settings() {
-		hints = append(hints, "Set("+setting.Name+" "+setting.Value+")")
-	}
+	p.order = p.rangeTableOrder()
+	return p.hinted(append(hints, setHints(append(limits, withoutExtras(cost)...))...)), nil
+}
+
+func (p *planner) hinted(hints []string) *Text {
 	hint := "/*+ " + strings.Join(hints, " ") + " */"
-
-	b := builder{join: s.join}
-	b.write(hint, " ")
-	b.start()
-	text := b.finish(0)
+	text := p.unchanged(hint + " ")
 	text.Hint = hint
-	return text, nil
+	return text
 }
 
-func (j *join) tablesOf(p *joinorder.Plan) []*table {
-	var tables []*table
-	for i, t := range j.atoms {
-		if p.Atoms>>i&1 != 0 {
-			tables = append(tables, t)
-		}
+func setHints(settings []Setting) (hints []string) {
+	for _, s := range settings {
+		hints = append(hints, "Set("+s.Name+" "+s.Value+")")
 	}
-	return tables
+	return hints
 }
 
-func (s *Steering) checkHint() error {
-	for _, t := range s.join.atoms {
-		if strings.Contains(t.alias, "*/") || strings.Contains(t.alias, "/*") {
-			return errors.New("one of its aliases cannot be used in a hint")
-		}
-	}
-	if !s.join.scansSeeConstants(s.plan) {
-		return errors.New("a constant reaches a table only through a join, which hints cannot express; rewrite mode can")
-	}
-	if s.searchTooLong() {
-		return errors.New("PostgreSQL would take too long to plan so many linked tables with hints; rewrite mode can steer it")
-	}
-	return nil
-}
-
-// scansSeeConstants reports whether PostgreSQL will know each constant where the
-// plan counts on it. It carries = across joins, but not lists or names.
-func (j *join) scansSeeConstants(p *joinorder.Plan) bool {
+// leading returns a plan's order, and adds its joins to the list.
+func (m *model) leading(p *joinorder.Plan, sized bool, joins *[]string) string {
 	switch p.Method {
-	case joinorder.Hash:
-		return j.scansSeeConstants(p.Outer) && j.scansSeeConstants(p.Inner)
-	case joinorder.Lookup:
-		return j.scansSeeConstants(p.Outer) && seesConstants(j.atoms[p.Inner.Atom()], j.tablesOf(p.Outer))
+	case joinorder.Scan:
+		return m.aliasList(p.Tables)
+	case joinorder.Nested:
+		return m.leading(p.Inner, sized, joins)
 	default:
-		return seesConstants(j.atoms[p.Atom()], nil)
 	}
+	hashes, method := p.Method == joinorder.Hash, "NestLoop"
+	if hashes {
+		method = "HashJoin"
+	}
+	pair := "(" + m.leading(p.Outer, hashes, joins) + " " + m.leading(p.Inner, hashes, joins) + ")"
+	if *joins = append(*joins, method+"("+m.aliasList(p.Tables)+")"); sized && m.Reveals {
+		*joins = append(*joins, fmt.Sprintf("Rows(%s #%.0f)", m.aliasList(p.Tables), min(max(p.Rows, 1), 1e15)))
+	}
+	return pair
 }
 
-func seesConstants(t *table, outer []*table) bool {
-	for _, col := range t.columns {
-		elsewhere := func(c *conjunct) bool { return !c.isEquals() && c.refs[0].column != col }
-		if col.class.memberOf(outer) == nil && (col.class.names != nil || slices.ContainsFunc(col.class.pins, elsewhere)) {
-			return false
+func (m *model) aliasList(tables block.Set) string {
+	var aliases []string
+	for t := range m.block.In(tables) {
+		aliases = append(aliases, pgparse.Quote(t.Item.Alias))
+	}
+	return strings.Join(aliases, " ")
+}
+
+// joining returns the models of the blocks that have something to order.
+func (p *planner) joining() (models []*model) {
+	for _, b := range p.Blocks {
+		if m := p.models[b]; m.plan.Tables.Len() > 1 && !b.Repeat {
+			models = append(models, m)
 		}
 	}
-	return true
+	return models
 }

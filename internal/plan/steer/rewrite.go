@@ -1,272 +1,249 @@
 package steer
 
 import (
+	"cmp"
 	"slices"
-	"strings"
+	"strconv"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
-
-// Rewrite replaces the FROM and WHERE clauses by the plan. Every table keeps its
-// alias, so the rest of the statement stays as it is.
-//
-// PostgreSQL still believes its own estimates, so the order is not enough: it
-// would loop over what it takes for a single row. A lookup is therefore written
-// as a LATERAL subquery, fenced by OFFSET 0, which can only be a nested loop,
-// and the settings leave the other joins nothing but hashing.
-func (s *Steering) Rewrite() (*Text, error) {
-	j := s.join
-	if err := j.checkRewrite(); err != nil {
-		return nil, err
-	}
-	r := rewriter{builder: builder{join: j}}
-	r.start()
-	copied := 0
-	for _, star := range j.stars {
-		r.copy(pgparse.Span{Start: copied, End: star.Start})
-		for i, t := range j.tables {
-			r.write([]string{" ", ", "}[min(i, 1)])
-			r.writeFor(quote(t.alias)+".*", star.Start)
-		}
-		r.write(" ")
-		copied = star.End
-	}
-	r.copy(pgparse.Span{Start: copied, End: j.clauses.Start})
-	if last := j.text[j.clauses.Start-1]; pgparse.IsNameByte(last) {
-		r.write(" ")
-	}
-
-	r.plan(s.plan)
-	r.dictionaries(s.plan.Rows)
-	for _, c := range j.conjuncts {
-		if c.role == general {
-			r.where = append(r.where, r.verbatim(c))
-		}
-	}
-	r.conditions(" WHERE ", r.where)
-	if j.clauses.End < len(j.text) && pgparse.IsNameByte(j.text[j.clauses.End]) {
-		r.write(" ")
-	}
-	text := r.finish(j.clauses.End)
-	text.Settings = slices.Concat(pinning, s.settings())
-	return text, nil
-}
-
-var pinning = []Setting{
-	{"join_collapse_limit", "1"},
-	{"enable_nestloop", "off"},
-	{"enable_mergejoin", "off"},
-	// Beside the penalty for a nested loop, copying each lookup's rows into a cache would seem free.
-	{"enable_memoize", "off"},
-}
 
 // OldestRewritten is the first major version of PostgreSQL that has all of a rewrite's settings.
 const OldestRewritten = 14
 
+// rewriter copies a statement, but replaces the FROM and WHERE of each block by
+// its plan (joins.go), and each column by the one of a table that it stands for.
 type rewriter struct {
+	*planner
 	builder
-	// where collects the conditions on scanned tables, which PostgreSQL pushes down to them.
-	where []condition
+	// hashes is set once a hash join has been written.
+	hashes bool
+	// written lists the tables in the order of the text: those in a fence, and the others.
+	fenced, unfenced []*block.Table
 }
 
-// condition writes itself.
-type condition func()
-
-func (r *rewriter) conditions(keyword string, list []condition) {
-	for _, write := range list {
-		r.write(keyword)
-		write()
-		keyword = " AND "
+// rewrite relies on fences and settings, because PostgreSQL still believes its own
+// estimates: given only the order, it would loop over what it takes for a single row.
+// A lookup is a LATERAL subquery with OFFSET 0, which can only be a nested loop, and
+// the settings leave the other joins nothing but hashing.
+func (p *planner) rewrite(cost float64) *Text {
+	r := &rewriter{planner: p}
+	text := p.compose(&r.builder, "", func(s pgparse.Span) { r.query(p.Query, s) })
+	if p.retypesParams(text) {
+		r = &rewriter{planner: p}
+		text = p.compose(&r.builder, "", func(s pgparse.Span) {
+			r.write("WITH ")
+			r.typeParams()
+			switch first := p.Query.WithSpan; {
+			case first.Start == s.Start && first.End > 0:
+				r.keptCTEs(p.Query, ", ")
+				r.query(withoutCTEs(p.Query), pgparse.Span{Start: first.End, End: s.End})
+			default:
+				r.write(" ")
+				r.query(p.Query, s)
+			}
+		})
 	}
+	// Copying each lookup's rows into a cache seldom pays, and beside a penalty it would seem free.
+	text.Settings = []Setting{{"join_collapse_limit", "1"}, {"enable_memoize", "off"}}
+	if r.hashes {
+		text.Settings = append(text.Settings, onlyHashJoins...)
+	}
+	text.Settings = append(text.Settings, withoutExtras(cost)...)
+	p.order = slices.Concat(r.unfenced, r.fenced)
+	return text
 }
 
-func (r *rewriter) plan(p *joinorder.Plan) {
-	if p.Method == joinorder.Scan {
-		r.scan(r.join.atoms[p.Atom()])
-		return
+var onlyHashJoins = []Setting{{"enable_nestloop", "off"}, {"enable_mergejoin", "off"}}
+
+func withoutCTEs(q *resolve.Query) *resolve.Query {
+	bare := *q
+	bare.With, bare.WithSpan = nil, resolve.Span{}
+	return &bare
+}
+
+// typeParams writes the client's query as a CTE that nothing reads. PostgreSQL
+// does not plan it, but gives each parameter the type that it has there.
+func (r *rewriter) typeParams() {
+	r.write(`"original query" AS (`)
+	r.copy(r.Start, len(r.Text))
+	r.write(")")
+}
+
+// retypesParams reports whether a rewrite could give a parameter another type,
+// or none. Its first use decides, so it must have exactly one in the client's text.
+func (p *planner) retypesParams(text *Text) bool {
+	uses := map[string]int{}
+	for _, t := range pgparse.Tokens(p.Text) {
+		if t.Kind == pgparse.Param {
+			if uses[t.Text]++; uses[t.Text] > 1 {
+				return true
+			}
+		}
 	}
-	if p.Method == joinorder.Lookup && p.Outer.Method == joinorder.Scan {
-		// Beside the penalty for a nested loop all scans seem to cost the same, and
-		// PostgreSQL would take a whole index for its order. A fence decides by itself.
-		first := r.join.atoms[p.Outer.Atom()]
-		r.fenced(first, r.ownConditions(first, nil))
+	if len(uses) > 0 {
+		for _, t := range pgparse.Tokens(text.SQL) {
+			delete(uses, t.Text)
+		}
+	}
+	return len(uses) > 0
+}
+
+// edit replaces a part of the text.
+type edit struct {
+	pgparse.Span
+	write func()
+}
+
+func (r *rewriter) copyWith(s pgparse.Span, edits []edit) {
+	slices.SortStableFunc(edits, func(a, b edit) int { return cmp.Compare(a.Start, b.Start) })
+	for _, e := range edits {
+		r.copy(s.Start, e.Start)
+		e.write()
+		s.Start = e.End
+	}
+	r.copy(s.Start, s.End)
+}
+
+func (r *rewriter) query(q *resolve.Query, s pgparse.Span) { r.copyWith(s, r.queryEdits(q)) }
+
+func (r *rewriter) queryEdits(q *resolve.Query) (edits []edit) {
+	if q.With != nil {
+		edits = append(edits, edit{q.WithSpan, func() { r.keptCTEs(q, "WITH ") }})
+	}
+	if q.Left != nil {
+		edits = slices.Concat(edits, r.queryEdits(q.Left), r.queryEdits(q.Right))
+	}
+	b := r.BlockOf(q)
+	if b == nil {
+		for _, c := range q.Where {
+			edits = r.exprEdits(edits, c)
+		}
 	} else {
-		r.plan(p.Outer)
+		edits = append(edits, edit{q.FromSpan, func() { r.joins(r.models[b]) }})
+		if q.GroupBy != nil {
+			edits = append(edits, edit{pgparse.Span{Start: q.GroupSpan.End, End: q.GroupSpan.End}, func() { r.dependents(b) }})
+		}
 	}
-	outer := r.join.tablesOf(p.Outer)
-	if p.Method == joinorder.Lookup {
-		r.lookup(r.join.atoms[p.Inner.Atom()], outer)
-		return
+	for _, e := range q.AfterJoin() {
+		if !slices.ContainsFunc(q.Outputs, func(o *resolve.Output) bool { return o.Expr == e }) {
+			edits = r.exprEdits(edits, e)
+		}
 	}
-	r.write(" JOIN ")
-	if p.Inner.Method == joinorder.Scan {
-		r.plan(p.Inner)
+	for i, o := range q.Outputs {
+		switch {
+		case o.Expr == nil:
+		case o.Star.End == 0:
+			edits = append(edits, edit{o.Expr.Span, func() { r.output(o) }})
+		case i == 0 || q.Outputs[i-1].Star != o.Star:
+			edits = append(edits, edit{o.Star, func() {
+				r.star(slices.DeleteFunc(slices.Clone(q.Outputs), func(other *resolve.Output) bool { return other.Star != o.Star }))
+			}})
+		}
+	}
+	return edits
+}
+
+// keptCTEs leaves out those whose tables have moved to where they were used.
+func (r *rewriter) keptCTEs(q *resolve.Query, keyword string) {
+	for _, cte := range q.With {
+		if it := r.Kept(cte); it != nil {
+			r.write(keyword)
+			r.copy(cte.Span.Start, it.Body.Start)
+			r.query(it.Query, pgparse.Span{Start: it.Body.Start, End: cte.Span.End})
+			keyword = ", "
+		}
+	}
+}
+
+func (r *rewriter) exprEdits(edits []edit, e *resolve.Expr) []edit {
+	e.Walk(func(e *resolve.Expr) bool {
+		switch {
+		case e.Kind == resolve.ColumnRef:
+			edits = append(edits, edit{e.Span, func() { r.column(e) }})
+		case e.Kind == resolve.OutputRef && e.Span.End > 0: // a table that was opened may have a column of that name
+			edits = append(edits, edit{e.Span, func() { r.writeFor(strconv.Itoa(e.Number+1), e.Span) }})
+		case e.Item != nil:
+			edits = append(edits, edit{e.Item.Span, func() { r.query(e.Item.Query, e.Item.Span) }})
+		}
+		return true
+	})
+	return edits
+}
+
+func (r *rewriter) expr(e *resolve.Expr) {
+	switch {
+	case e.Kind == resolve.ColumnRef:
+		r.column(e)
+	case e.Span.End == 0: // an equality that the text only implies
+		r.column(e.Args[0])
+		r.write(" = ")
+		r.column(e.Args[1])
+	default:
+		r.copyWith(e.Span, r.exprEdits(nil, e))
+	}
+}
+
+func (r *rewriter) column(e *resolve.Expr) {
+	if t, c := r.Trace(e.Column); t != nil {
+		r.writeFor(r.aliases[t]+"."+columnName(t, c), e.Span)
 	} else {
 		r.write("(")
-		r.plan(p.Inner)
+		r.expr(c.Expr)
 		r.write(")")
 	}
-	r.on(r.equalities(r.join.tablesOf(p.Inner), outer))
 }
 
-func (r *rewriter) on(list []condition) {
-	if r.conditions(" ON ", list); list == nil {
-		r.write(" ON true")
+// output keeps the name that the client sees.
+func (r *rewriter) output(o *resolve.Output) {
+	r.expr(o.Expr)
+	renamed := o.Expr.Has(func(e *resolve.Expr) bool {
+		if e.Column == nil {
+			return false
+		}
+		t, c := r.Trace(e.Column)
+		return t == nil || columnName(t, c) != pgparse.Quote(e.Column.Name) || e == o.Expr && e.Column.Name != o.Name
+	})
+	if renamed && !o.Aliased {
+		r.write(" AS ", pgparse.Quote(o.Name))
 	}
 }
 
-// dictionaries joins them last: each has at most one row for an id.
-func (r *rewriter) dictionaries(rows float64) {
-	joined := slices.Clone(r.join.atoms)
-	for _, t := range r.join.tables {
-		switch {
-		case t.dictionary == nil || t.on != nil:
-			continue
-		case joinorder.ByKey(rows, t.Relation) == joinorder.Lookup && t.column(t.dictionary.ID).class.names == nil:
-			r.lookup(t, joined)
-		default:
-			r.write(" JOIN ")
-			r.scan(t)
-			r.on(r.equalities([]*table{t}, joined))
+// star writes t.* where it can, so that it also covers a column that is newer than our look at the catalog.
+func (r *rewriter) star(outputs []*resolve.Output) {
+	for separator := ""; len(outputs) > 0; separator = ", " {
+		r.write(separator)
+		n := 1
+		if t := r.wholeTable(outputs); t != nil {
+			r.writeFor(r.aliases[t]+".*", outputs[0].Star)
+			n = len(t.Item.Columns)
+		} else {
+			r.output(outputs[0])
 		}
-		joined = append(joined, t)
-	}
-	for _, t := range r.join.tables {
-		var on []condition
-		for _, c := range t.on {
-			on = append(on, r.verbatim(c))
-		}
-		switch {
-		case on == nil:
-		case t.selected && joinorder.ByKey(rows, t.Relation) == joinorder.Lookup:
-			r.write(" LEFT JOIN LATERAL ")
-			r.fenced(t, on)
-			r.on(nil)
-		default: // PostgreSQL drops the join if nothing uses it
-			r.write(" LEFT JOIN ")
-			r.table(t)
-			r.on(on)
-		}
+		outputs = outputs[n:]
 	}
 }
 
-func (r *rewriter) table(t *table) {
-	r.copy(t.name)
-	r.write(" ", quote(t.alias))
-}
-
-func (r *rewriter) scan(t *table) {
-	r.table(t)
-	r.where = append(r.where, r.ownConditions(t, nil)...)
-}
-
-func (r *rewriter) lookup(t *table, outer []*table) {
-	r.write(" CROSS JOIN LATERAL ")
-	r.fenced(t, append(r.equalities([]*table{t}, outer), r.ownConditions(t, outer)...))
-}
-
-// fenced selects only the columns in use, since a role may lack the right to read the others.
-func (r *rewriter) fenced(t *table, where []condition) {
-	var columns []string
-	for _, col := range t.columns {
-		if col.used {
-			columns = append(columns, quote(col.Name))
+// wholeTable returns the table or view whose columns the outputs start with, under their own names, or nil.
+func (p *planner) wholeTable(outputs []*resolve.Output) *block.Table {
+	t, _ := p.Trace(outputs[0].Expr.Column)
+	if t == nil || t.Item.Relation == nil || len(outputs) < len(t.Item.Columns) || !p.starred[t] {
+		return nil
+	}
+	for i, c := range t.Item.Columns {
+		if _, own := p.Trace(outputs[i].Expr.Column); own != c || outputs[i].Name != t.Item.Relation.Columns[i] {
+			return nil
 		}
 	}
-	if t.starred {
-		columns = []string{"*"}
-	}
-	r.write("(SELECT ", strings.Join(columns, ", "), " FROM ")
-	r.table(t)
-	r.conditions(" WHERE ", where)
-	r.write(" OFFSET 0) ", quote(t.alias))
+	return t
 }
 
-// memberOf returns a column of the class in one of the tables, or nil.
-func (c *class) memberOf(tables []*table) *column {
-	if i := slices.IndexFunc(c.members, func(col *column) bool { return slices.Contains(tables, col.table) }); i >= 0 {
-		return c.members[i]
-	}
-	return nil
-}
-
-// equalities ties each class that has members on both sides of a join.
-func (r *rewriter) equalities(inner, outer []*table) []condition {
-	var list []condition
-	for _, t := range inner {
-		for _, col := range t.columns {
-			if other := col.class.memberOf(outer); other != nil && col.class.memberOf(inner) == col {
-				list = append(list, r.equal(col, other))
-			}
-		}
-	}
-	return list
-}
-
-func (r *rewriter) equal(a, b *column) condition {
-	return func() { r.write(a.String(), " = ", b.String()) }
-}
-
-// ownConditions returns all that can be said of a table by itself, except what
-// a join with the outer tables already implies.
-func (r *rewriter) ownConditions(t *table, outer []*table) []condition {
-	var list []condition
-	for _, col := range t.columns {
-		if first := col.class.memberOf([]*table{t}); first != col {
-			list = append(list, r.equal(col, first))
-			continue
-		}
-		if col.class.memberOf(outer) != nil {
-			continue
-		}
-		for _, c := range col.class.pins {
-			list = append(list, r.moved(c, col))
-		}
-		for _, c := range col.class.names {
-			if t.dictionary == nil {
-				list = append(list, r.named(c, col))
-			}
-		}
-	}
-	for _, c := range r.join.conjuncts {
-		if c.role == local && c.refs[0].table == t {
-			list = append(list, r.verbatim(c))
-		}
-	}
-	return list
-}
-
-func (r *rewriter) verbatim(c *conjunct) condition { return r.moved(c, nil) }
-
-// moved writes a condition, with its column replaced by an equal one unless that is nil.
-func (r *rewriter) moved(c *conjunct, to *column) condition {
-	return func() {
-		if c.node.GetBoolExpr() != nil {
-			r.write("(")
-			defer r.write(")")
-		}
-		copied := c.Start
-		for _, ref := range c.refs {
-			if to != nil && ref.column != to {
-				r.copy(pgparse.Span{Start: copied, End: ref.Start})
-				r.write(" ")
-				r.writeFor(to.String(), ref.Start)
-				r.write(" ")
-				copied = ref.End
-			}
-		}
-		r.copy(pgparse.Span{Start: copied, End: c.End})
-	}
-}
-
-// named looks up the ids for a condition on a dictionary's term, once, so that an index can use them.
-func (r *rewriter) named(c *conjunct, col *column) condition {
-	return func() {
-		d := c.refs[0].table
-		r.write(col.String(), " = ANY (ARRAY(SELECT ", quote(d.dictionary.ID), " FROM ")
-		r.table(d)
-		r.conditions(" WHERE ", []condition{r.verbatim(c)})
-		r.write("))")
+// dependents extends GROUP BY by the columns that depend on a primary key in it, which a subquery hides.
+func (r *rewriter) dependents(b *block.Block) {
+	for _, c := range r.Dependents(b) {
+		r.write(", ")
+		r.column(&resolve.Expr{Kind: resolve.ColumnRef, Column: c})
 	}
 }

@@ -1,88 +1,106 @@
 package steer
 
 import (
-	"math/bits"
+	"errors"
+	"math"
 	"slices"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 const (
-	// pairTime is about what the planner spends on one way to split one sub-join, whatever the hints say.
-	pairTime = 5 * time.Microsecond
-	// freeSearch is about what PostgreSQL's bounded search of a long join takes.
-	freeSearch = 50 * time.Millisecond
-	// maxSubjoins bounds our own counting.
-	maxSubjoins = 2048
+	// A rewritten lookup keeps PostgreSQL from using parallel workers above it. So
+	// a long plan does without lookups if that costs at most parallelGain times more.
+	longPlan, parallelGain = float64(300 * time.Millisecond), 1.3
+	// A plan that stops early is taken to get lateness times further than it should, since
+	// matches cluster. If it may not stop at all, it must cost at most maxRegret times the best.
+	lateness, maxRegret = 10, 30
 )
 
-// searchTooLong reports whether lifting the planner's limits would cost more than
-// running the plan. It then visits every connected sub-join, and n tables that
-// share a subject have 3ⁿ/2 splits.
-func (s *Steering) searchTooLong() bool {
-	j := s.join
-	if len(j.tables) <= collapseLimit || len(j.tables) < geqoThreshold && !j.hasJoinSyntax {
-		return false // the same search as without a hint
+// search chooses the block's plan.
+func (m *model) search() error {
+	// What a view joins cannot be reordered by a rewrite, whose settings leave it only hash joins.
+	frozen := m.Backend == Rewrite && m.block.InView
+	m.plan, m.sorted = m.problem(joinorder.Options{Hashes: frozen, Loops: m.lessons.loops && !frozen}).Best(), nil
+	if m.plan == nil {
+		return errors.New("a constant reaches a table only through a join, which hints cannot express; rewrite mode can")
 	}
-	if len(j.tables) > 64 {
-		return true
-	}
-	links := j.links()
-	type subjoin struct{ tables, neighbours uint64 }
-	var found []subjoin
-	for i := range links {
-		found = append(found, subjoin{1 << i, links[i]})
-	}
-	seen, pairs := map[uint64]bool{}, max(freeSearch, s.Cost())/pairTime
-	for i := 0; i < len(found); i++ {
-		a := found[i]
-		for rest := a.neighbours &^ a.tables; rest != 0; rest &= rest - 1 {
-			next := bits.TrailingZeros64(rest)
-			if tables := a.tables | 1<<next; !seen[tables] {
-				seen[tables], found = true, append(found, subjoin{tables, a.neighbours | links[next]})
-			}
-		}
-		for _, b := range found[:i] {
-			if a.tables&b.tables == 0 && a.neighbours&b.tables != 0 {
-				pairs--
-			}
-		}
-		if pairs < 0 || len(found) > maxSubjoins {
-			return true
+	if m.Backend == Rewrite && m.plan.Cost > longPlan && !m.lessons.loops {
+		if hashed := m.problem(joinorder.Options{Hashes: true}).Best(); hashed != nil && hashed.Cost < m.plan.Cost*parallelGain {
+			m.plan = hashed
 		}
 	}
-	return false
+	m.cost = m.plan.Cost
+	if share := m.share(); share < 1 && !frozen && !m.lessons.neverStops {
+		m.stopEarly(share)
+	}
+	return nil
 }
 
-// links returns, for each table, those that the planner tries to join it to.
-// That includes tables that merely have the same constant.
-func (j *join) links() []uint64 {
-	links := make([]uint64, len(j.tables))
-	link := func(a, b *table) {
-		i, k := slices.Index(j.tables, a), slices.Index(j.tables, b)
-		links[i], links[k] = links[i]|1<<k, links[k]|1<<i
+// share is the part of the join's rows after which the block can stop, if they come in the right order.
+func (m *model) share() float64 {
+	q := m.block.Query
+	if math.IsInf(m.wanted, 1) || q.Grouped() || q.Distinct {
+		return 1
 	}
-	conjuncts := j.conjuncts
-	for _, t := range j.tables {
-		conjuncts = slices.Concat(conjuncts, t.on)
-		for _, col := range t.columns {
-			for _, other := range col.class.members {
-				link(t, other.table)
+	return min(1, lateness*max(m.wanted, 1)/m.rows(m.block.All))
+}
+
+// stopEarly tries chains of lookups, which give their first rows at once and keep the order of their first table.
+func (m *model) stopEarly(share float64) {
+	q, limit := m.block.Query, m.plan.Cost*maxRegret
+	loops := m.problem(joinorder.Options{Loops: true})
+	for t := range m.block.In(m.block.Own) {
+		var key *resolve.SortKey
+		if q.OrderBy != nil {
+			if key = m.sortKeyOn(t); key == nil {
+				continue
 			}
 		}
-	}
-	for _, c := range conjuncts {
-		for _, ref := range c.refs {
-			link(c.refs[0].table, ref.table)
+		plan := loops.From(t.Bit)
+		if plan == nil || t.Base == nil {
+			continue
+		}
+		cost := plan.Cost
+		if key != nil {
+			cost += m.sortedRead(m.table(t.Bit), key) - m.Read(t.Bit, 0, m.Join(t.Bit))
+		}
+		if cost < limit && cost*share < m.cost {
+			m.plan, m.cost, m.sorted = plan, cost*share, key
 		}
 	}
-	for i, a := range j.query.Atoms {
-		for k, b := range j.query.Atoms[:i] {
-			for _, term := range a.Terms() {
-				if others := b.Terms(); !term.IsVar() && term.Resource != "" && slices.Contains(others[:], term) {
-					link(j.atoms[i], j.atoms[k])
-				}
-			}
+}
+
+// sortKeyOn returns the first key of ORDER BY as a column of the table, or nil.
+func (m *model) sortKeyOn(t *block.Table) *resolve.SortKey {
+	key := m.block.Query.OrderBy[0]
+	if key.Kind == resolve.OutputRef {
+		key.Expr = m.block.Query.Outputs[key.Number].Expr
+	}
+	if key.Column == nil || key.Custom {
+		return nil
+	}
+	// A rewrite's fences hide from PostgreSQL that an equal column gives the same order.
+	if owner, _ := m.Trace(key.Column); owner != t {
+		return nil
+	}
+	return &key
+}
+
+// sortedRead returns the cost of reading all of a table's rows in the order of a key, by an index.
+func (m *model) sortedRead(t *table, key *resolve.SortKey) float64 {
+	cost := math.Inf(1)
+	for _, x := range t.indexes {
+		fixed := slices.Index(x.Keys, block.KeyOf(key.Expr, t.Base))
+		isFixed := func(k string) bool {
+			return slices.ContainsFunc(t.Pins, func(pin *block.Pin) bool { return pin.Key == k && pin.Condition.Is("=") && pin.Through == nil })
+		}
+		if x.Definition.Sorted && fixed >= 0 && !slices.ContainsFunc(x.Keys[:fixed], func(k string) bool { return !isFixed(k) }) {
+			cost = min(cost, m.readBy(t, x.Keys[:fixed], 0, m.Join(t.Bit)))
 		}
 	}
-	return links
+	return cost
 }

@@ -1,96 +1,116 @@
-// Package steer makes PostgreSQL follow a join plan, by a hint for pg_hint_plan
-// or by rewriting the statement. It does so only for statements that it
-// understands completely, and otherwise says why not.
+// Package steer plans the joins of a statement, and makes PostgreSQL follow the
+// plans. It does so only for statements that it understands completely, and
+// otherwise says why not.
+//
+//	sizes.go, model.go   the rows and costs of each block's joins
+//	search.go            its plan
+//	rewrite.go, hint.go, advice.go   one writer for each way to steer
+//	explain.go, judge.go             what the server makes of a text, costed by our figures
+//	guard.go             whether steering has paid
 package steer
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // OptOut in any comment of a statement keeps it from being steered.
 const OptOut = "pgsumrdf:off"
 
-// minAtoms is the smallest join whose order PostgreSQL can get badly wrong.
-const minAtoms = 3
+// Backend is a way to steer.
+type Backend uint8
+
+// The back ends.
+const (
+	Rewrite    Backend = iota
+	HintPlan           // a comment for pg_hint_plan
+	PlanAdvice         // a setting of pg_plan_advice
+)
 
 // Request is a statement to be steered.
 type Request struct {
 	// SQL is the whole string, which holds just the one Statement.
 	SQL       string
 	Statement *sqltocq.Statement
-	Bound     *sqltocq.Bound
+	Params    []sqltocq.Param
 	Estimator *estimator.Estimator
-	// Rewrite is set if the plan is for [Steering.Rewrite].
-	Rewrite bool
-	// Cheap is the running time below which steering is not worth any risk.
-	Cheap    time.Duration
-	Deadline time.Time
+	Backend   Backend
+	// Reveals allows estimates in a hint.
+	Reveals bool
+	// Restricted is set if row policies may apply to the role on the graph's tables.
+	Restricted bool
+	// AnyOrder allows other rows than PostgreSQL's plan would give, where the statement does not say which.
+	AnyOrder bool
+	// Cheap is the running time below which steering is not worth any risk. If it
+	// is zero, not even a good plan of PostgreSQL's own is a reason to leave a statement alone.
+	Cheap time.Duration
+	// Budget is the time for each search, after which it settles for less.
+	Budget time.Duration
+
+	// Inquire, unless nil, runs a query in the client's session with the statement's parameters.
+	Inquire func(sql string, settings []Setting) (string, error)
+	// Memory, which is needed only with Inquire, keeps its answers for the sessions of one Scope.
+	Memory *Memory
+	Scope  string
 }
 
-// Steering is a statement with the plan that it should get.
-type Steering struct {
-	join *join
-	plan *joinorder.Plan
+// planner is the state of one request.
+type planner struct {
+	Request
+	*block.Statement
+	models  map[*block.Block]*model
+	lessons lessons
+	// deadline ends the current search.
+	deadline time.Time
+	naming
+	// order lists the tables as EXPLAIN will number those of the last text that have the same alias.
+	order []*block.Table
 }
 
-// Cost is the plan's modelled running time.
-func (s *Steering) Cost() time.Duration { return time.Duration(min(s.plan.Cost, 1e18)) }
+var (
+	errContradiction = errors.New("its conditions contradict each other")
+	errUncovered     = errors.New("it reads a table in a way that the summary does not cover")
+	errCheap         = errors.New("it is cheap in any order")
+	errGoodEnough    = errors.New("PostgreSQL's own plan is about as good")
+)
 
-// worthWorkers reports whether the plan runs long enough to repay starting parallel workers.
-func (s *Steering) worthWorkers() bool { return s.Cost() > 100*time.Millisecond }
-
-// settings turns off what PostgreSQL switches on by a plan's cost, which steering distorts.
-func (s *Steering) settings() []Setting {
-	if s.worthWorkers() {
-		return []Setting{{"jit", "off"}}
-	}
-	return []Setting{{"jit", "off"}, {"max_parallel_workers_per_gather", "0"}}
-}
-
-// Plan chooses a plan. Its error says, for the log, why the statement is better left alone.
-func Plan(r Request) (*Steering, error) {
+// Plan returns the steered statement. Its error says, for the log, why the
+// statement is better left alone. It wraps any error of [Request.Inquire].
+func Plan(r Request) (*Text, error) {
 	if err := eligible(r); err != nil {
 		return nil, err
 	}
-	branch := r.Bound.Branches[0]
-	subjoins := r.Estimator.Subjoins(branch.Query, r.Deadline)
-	defer subjoins.Close()
-	problem := joinorder.NewProblem(r.Statement.Graph, branch.Query, subjoins.Rows, r.Deadline)
-	problem.EitherSide = r.Rewrite
-	if problem.IsCheap(float64(r.Cheap)) {
-		return nil, errors.New("it is cheap in any order")
-	}
-	// An offset, like a limit, would also pick other rows from another order.
-	if r.Bound.Offset > 0 || r.Bound.Limit >= 0 && float64(r.Bound.Limit) < limitMargin*subjoins.Rows(1<<len(branch.Query.Atoms)-1) {
-		return nil, errors.New("its LIMIT or OFFSET wants only some of the rows, which may call for another plan")
-	}
-	j, err := analyse(r.SQL, r.Statement, branch)
+	blocks, err := block.Analyse(r.Statement.Template.Resolved(), r.Statement.Graph,
+		block.Options{Rewrites: r.Backend == Rewrite, AnyOrder: r.AnyOrder, Params: r.Params})
 	if err != nil {
 		return nil, err
 	}
-	plan := problem.Best()
-	if plan == nil {
-		return nil, errors.New("some of its tables are joined only through a constant, or not at all")
+	p := &planner{Request: r, Statement: blocks, models: map[*block.Block]*model{}, deadline: time.Now().Add(r.Budget)}
+	defer p.close()
+	if err := p.prepare(); err != nil {
+		return nil, err
 	}
-	if hashed := problem.Hashed(plan); r.Rewrite && plan.Cost > float64(longPlan) && hashed.Cost < plan.Cost*parallelGain {
-		plan = hashed
+	if p.Inquire == nil {
+		return p.draft()
 	}
-	return &Steering{j, plan}, nil
+	if err := p.askSizes(); err != nil {
+		return nil, err
+	}
+	return p.verified()
 }
 
-// A rewritten lookup keeps PostgreSQL from using parallel workers above it. So
-// a long plan does without lookups if that costs at most parallelGain times more.
-const longPlan, parallelGain = 300 * time.Millisecond, 1.3
-
-// limitMargin is how far above the estimate a LIMIT must be to count as a mere safety net.
-const limitMargin = 2
+// minTables is the smallest join whose order PostgreSQL can get badly wrong.
+const minTables = 3
 
 func eligible(r Request) error {
 	lexer := pgparse.NewLexer(r.SQL)
@@ -103,20 +123,165 @@ func eligible(r Request) error {
 			return errors.New("it opts out with " + OptOut)
 		}
 	}
-	branches := r.Bound.Branches
-	switch {
-	case len(branches) == 0:
-		return errors.New("its conditions contradict each other")
-	case len(branches) > 1:
-		return errors.New("it has a UNION, or an OR over several columns")
-	case len(branches[0].Query.Nested) > 0:
-		return errors.New("it has a subquery or an outer join over mapped tables")
-	case len(branches[0].Query.Atoms) < minAtoms:
-		return errors.New("it joins fewer than three mapped tables")
-	case len(branches[0].Query.Atoms) > joinorder.MaxAtoms:
-		return errors.New("it joins too many tables")
-	case r.Bound.UncertainJoin:
-		return errors.New("the size of its join is a guess")
+	roles := map[resolve.Role]int{}
+	if resolved := r.Statement.Template.Resolved(); resolved != nil {
+		for _, relation := range resolved.Relations {
+			roles[relation.Role]++
+		}
+	}
+	if roles[resolve.Mapped] < minTables-min(roles[resolve.Unmapped], 1) {
+		return errors.New("it joins fewer than three tables")
 	}
 	return nil
+}
+
+// prepare makes the models, inner blocks first, and finds out whether anything is to be gained.
+func (p *planner) prepare() error {
+	worst, joins := 0.0, false
+	for _, b := range p.Blocks {
+		m, err := p.newModel(b)
+		if p.models[b] = m; err != nil {
+			return err
+		}
+		m.cost = m.problem(joinorder.Options{}).Worst(float64(p.Cheap))
+		worst, joins = worst+m.cost, joins || len(b.Tables) > 1
+		if slices.ContainsFunc(b.Tables, p.runsPolicyCode) {
+			return errors.New("a row policy calls a function, whose own plans steering could reach")
+		}
+	}
+	switch {
+	case !joins:
+		return errors.New("it joins fewer than three tables")
+	case worst < float64(p.Cheap):
+		return errCheap
+	case p.Backend == Rewrite:
+		return p.nameTables()
+	}
+	return nil
+}
+
+func (p *planner) runsPolicyCode(t *block.Table) bool {
+	return t.Stored != nil && t.Stored.Access != nil && t.Stored.Access.PolicyRunsCode && (p.Restricted || t.Base.Is(resolve.Unmapped))
+}
+
+func (p *planner) close() {
+	for _, m := range p.models {
+		if m.subjoins != nil {
+			m.subjoins.Close()
+		}
+	}
+}
+
+// draft plans every block in the light of the lessons so far, and writes the result.
+func (p *planner) draft() (text *Text, err error) {
+	cost := 0.0
+	p.deadline = time.Now().Add(p.Budget)
+	for _, b := range p.Blocks {
+		m := p.models[b]
+		if err := m.search(); err != nil {
+			return nil, err
+		}
+		if b.Holder == nil { // the rest are counted where they are read
+			cost += m.cost
+		}
+	}
+	switch p.Backend {
+	case Rewrite:
+		text = p.rewrite(cost)
+	case HintPlan:
+		text, err = p.hint(cost)
+	case PlanAdvice:
+		text, err = p.advise(cost)
+	}
+	if err != nil {
+		return nil, err
+	}
+	text.Cost, text.Shape, text.Hurried = time.Duration(min(cost, 1e18)), p.shape(), time.Now().After(p.deadline)
+	return text, nil
+}
+
+// worthWorkers is the running time that repays starting parallel workers.
+const worthWorkers = float64(100 * time.Millisecond)
+
+// withoutExtras turns off what PostgreSQL switches on by a plan's cost, which steering distorts.
+func withoutExtras(cost float64) []Setting {
+	if cost > worthWorkers {
+		return []Setting{{"jit", "off"}}
+	}
+	return []Setting{{"jit", "off"}, {"max_parallel_workers_per_gather", "0"}}
+}
+
+const (
+	// maxRounds bounds the texts that are tried. The last has only lookups.
+	maxRounds = 4
+	// A plan that takes less than worthComparing is not worth having PostgreSQL
+	// make its own. Otherwise that one stands unless it takes worthSteering times longer.
+	worthComparing, worthSteering = float64(25 * time.Millisecond), 1.25
+)
+
+// verified returns a text that the server has been seen to plan as intended.
+func (p *planner) verified() (*Text, error) {
+	key := memoryKey{p.Scope, p.shape()}
+	p.lessons = p.Memory.recall(key)
+	for round := 1; ; round++ {
+		text, err := p.draft()
+		if errors.Is(err, errUnnamed) {
+			return p.hashOnly(err)
+		} else if err != nil {
+			return nil, err
+		}
+		cost, signature := float64(text.Cost), p.signature()
+		if slices.Contains(p.lessons.sound, signature) && cost < worthComparing {
+			return text, nil
+		}
+		verdict, err := p.judge(text)
+		if err != nil {
+			return nil, err
+		}
+		switch flaw := p.learn(verdict, cost); {
+		case flaw == nil:
+			if verdict.cost < 2*cost+tolerance {
+				p.lessons.sound = append(slices.Clip(p.lessons.sound), signature)
+			}
+			p.Memory.keep(key, p.lessons)
+			return text, p.beats(verdict.cost)
+		case round == maxRounds:
+			return nil, flaw
+		case round == maxRounds-1 && errors.Is(flaw, errOversized):
+			p.lessons.loops = true
+		}
+	}
+}
+
+// beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost.
+func (p *planner) beats(cost float64) error {
+	if cost < worthComparing || p.Cheap == 0 {
+		return nil
+	}
+	p.order = p.rangeTableOrder()
+	own, err := p.judge(p.unchanged(""))
+	if err == nil && own.cost < cost*worthSteering {
+		return errGoodEnough
+	}
+	return err
+}
+
+// hashOnly is for a statement whose tables a hint cannot name. Nested loops over
+// underestimated rows are most of what goes wrong, and a setting can forbid those.
+func (p *planner) hashOnly(why error) (*Text, error) {
+	text := p.hinted(append(setHints(onlyHashJoins), setHints(withoutExtras(0))...))
+	p.order = p.rangeTableOrder()
+	hashed, err := p.judge(text)
+	if err != nil {
+		return nil, err
+	}
+	own, err := p.judge(p.unchanged(""))
+	if err != nil {
+		return nil, err
+	}
+	if hashed.oversized || own.cost < hashed.cost*worthSteering && p.Cheap > 0 {
+		return nil, fmt.Errorf("%w; rewrite mode can steer it", why)
+	}
+	text.Cost, text.Shape = time.Duration(min(hashed.cost, 1e18)), p.shape()
+	return text, nil
 }

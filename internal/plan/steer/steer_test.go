@@ -1,11 +1,17 @@
 package steer
 
 import (
+	"cmp"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 
 	"github.com/cockroachdb/datadriven"
 
@@ -54,74 +60,90 @@ func newFixture(t testing.TB) fixture {
 		}},
 		Dictionaries: []sqltocq.Dictionary{{Relation: relation("terms", 50_000, []string{"id", "term"}, "id", "term"), ID: "id", Term: "term"}},
 	}
+	people := relation("people", 1000, []string{"id", "age", "term"}, "id")
+	people.Access = &sqltocq.Access{PrimaryKey: []string{"id"}, Indexes: []sqltocq.IndexDefinition{
+		{Keys: []string{"id"}, Sorted: true}, {Keys: []string{"(term)::bigint"}, Where: "(age = 0)"},
+	}}
+	g.Others = []sqltocq.Relation{people}
+	for _, v := range [][2]string{
+		{"knows", "SELECT s, o FROM public.t WHERE p = 1"},
+		{"works", "SELECT s, o FROM public.t WHERE p = 2"},
+		{"peers", "SELECT x.s, y.s AS o FROM public.t x JOIN public.t y ON x.o = y.o WHERE x.p = 2 AND y.p = 2"},
+	} {
+		g.Views = append(g.Views, sqltocq.View{QualifiedName: sqltocq.QualifiedName{Schema: "public", Name: v[0]}, Columns: []string{"s", "o"}, Definition: v[1]})
+	}
+	g.Functions = map[string]resolve.FunctionKind{"initcap": resolve.Pure, "is_odd": resolve.Total, "random": resolve.Impure}
 	return fixture{g, sqltocq.NewTranslator(g), estimator.New(summary)}
 }
 
-// steer returns the hinted and the rewritten text, or why there is none.
-func (f fixture) steer(sql string, cheap time.Duration) (texts []*Text, errs []error) {
+// steer returns the text for each back end, or why there is none.
+func (f fixture) steer(sql string, r Request, backends ...Backend) (texts []*Text, errs []error) {
 	statements := f.translator.Translate(sql, sqltocq.Session{})
 	if len(statements) != 1 || statements[0].Template == nil {
 		return nil, nil
 	}
-	bound := statements[0].Template.Bind([]sqltocq.Param{{Text: "5000"}})
-	r := Request{SQL: sql, Statement: &statements[0], Bound: &bound, Estimator: f.estimator, Cheap: cheap}
-	s, err := Plan(r)
-	if err != nil {
-		return []*Text{nil}, []error{err}
+	r.SQL, r.Statement, r.Estimator, r.Params, r.Budget = sql, &statements[0], f.estimator, []sqltocq.Param{{Text: "5000"}}, time.Minute
+	for _, r.Backend = range backends {
+		text, err := Plan(r)
+		texts, errs = append(texts, text), append(errs, err)
 	}
-	hint, hintErr := s.Hint(true)
-	r.Rewrite = true
-	if s, err = Plan(r); err != nil {
-		return []*Text{nil}, []error{err}
-	}
-	rewritten, rewriteErr := s.Rewrite()
-	return []*Text{hint, rewritten}, []error{hintErr, rewriteErr}
+	return texts, errs
 }
 
 // abbreviated is what <join> stands for in the golden file.
 const abbreviated = "t a, t b, t c WHERE a.o = b.s AND b.o = c.s AND a.p = 1 AND b.p = 1 AND c.p = 2 AND c.o = 5000"
 
-// TestGolden runs testdata/steer, which has one statement per line; -rewrite updates it.
+// TestGolden runs testdata, whose files have one statement per line; -rewrite updates them.
+// The command names the back ends.
 func TestGolden(t *testing.T) {
 	f := newFixture(t)
-	datadriven.RunTest(t, "testdata/steer", func(t *testing.T, d *datadriven.TestData) string {
-		var out strings.Builder
-		cheap := 0
-		d.MaybeScanArgs(t, "cheap_ms", &cheap)
-		for sql := range strings.SplitSeq(strings.ReplaceAll(d.Input, "<join>", abbreviated), "\n") {
-			texts, errs := f.steer(sql, time.Duration(cheap)*time.Millisecond)
-			for i, text := range texts {
-				switch {
-				case errs[i] != nil:
-					fmt.Fprintln(&out, "left alone:", errs[i])
-				case text.Hint != "":
-					fmt.Fprintln(&out, text.Hint)
-				default:
-					fmt.Fprintln(&out, text.SQL)
+	backends := map[string][]Backend{"rewrite": {Rewrite}, "hints": {HintPlan, PlanAdvice}, "all": {Rewrite, HintPlan, PlanAdvice}}
+	datadriven.Walk(t, "testdata/golden", func(t *testing.T, path string) {
+		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
+			var out strings.Builder
+			cheap := 0
+			d.MaybeScanArgs(t, "cheap_ms", &cheap)
+			r := Request{Cheap: time.Duration(cheap) * time.Millisecond, AnyOrder: d.HasArg("any_order"), Reveals: true}
+			for sql := range strings.SplitSeq(strings.ReplaceAll(d.Input, "<join>", abbreviated), "\n") {
+				texts, errs := f.steer(sql, r, backends[d.Cmd]...)
+				if texts == nil {
+					t.Errorf("%s has no estimate", sql)
+				}
+				for i, text := range texts {
+					switch {
+					case errs[i] != nil:
+						fmt.Fprintln(&out, "left alone:", errs[i])
+					case d.HasArg("briefly"):
+						fmt.Fprintln(&out, "steered")
+					default:
+						fmt.Fprintln(&out, cmp.Or(text.Hint, text.SQL))
+					}
 				}
 			}
-		}
-		return out.String()
+			return out.String()
+		})
 	})
 }
 
-func TestUnlikeColumnsAreNotRewritten(t *testing.T) {
-	for object, rewritten := range map[sqltocq.Column]bool{
-		{Name: "o", Type: "int4"}:                 true,
+func TestOnlyLikeColumnsStandInForEachOther(t *testing.T) {
+	for object, moved := range map[sqltocq.Column]bool{
+		{Name: "o", Type: "int8"}:                 true,
+		{Name: "o", Type: "int4"}:                 false,
 		{Name: "o", Type: "oid"}:                  false,
 		{Name: "o", Type: "int8", Collation: "C"}: false,
 	} {
 		f := newFixture(t)
 		f.graph.Tables[0].Columns[2] = object
-		if _, errs := f.steer("SELECT 1 FROM "+abbreviated, 0); (errs[1] == nil) != rewritten {
-			t.Errorf("%+v: %v", object, errs)
+		texts, errs := f.steer("SELECT 1 FROM t a, t b, t c WHERE a.s = b.o AND c.s = b.s AND a.s = 1001", Request{}, Rewrite)
+		if errs[0] != nil || strings.Contains(texts[0].SQL, "b.o = 1001") != moved {
+			t.Errorf("%+v: %+v, %v", object, texts[0], errs)
 		}
 	}
 }
 
 func TestPositionsCountCharacters(t *testing.T) {
 	sql := "/* é */ SELECT 'ü', * FROM " + abbreviated + " ORDER BY 'ß';"
-	texts, errs := newFixture(t).steer(sql, 0)
+	texts, errs := newFixture(t).steer(sql, Request{}, Rewrite, HintPlan, PlanAdvice)
 	position := func(text, part string) int {
 		before, _, _ := strings.Cut(text, part)
 		return len([]rune(before)) + 1
@@ -130,7 +152,7 @@ func TestPositionsCountCharacters(t *testing.T) {
 		if errs[i] != nil {
 			t.Fatal(errs[i])
 		}
-		for _, part := range []string{"/* é", "'ü'", "5000", "b.p = 1", "'ß'", ";"} {
+		for _, part := range []string{"/* é", "'ü'", "5000", "b.p", "'ß'", ";"} {
 			if got, want := text.Position(position(text.SQL, part)), position(sql, part); got != want {
 				t.Errorf("%s in %s maps to %d, want %d", part, text.SQL, got, want)
 			}
@@ -138,20 +160,28 @@ func TestPositionsCountCharacters(t *testing.T) {
 	}
 }
 
-// FuzzRewrite checks that a rewritten statement still parses, and has as many atoms.
+// FuzzRewrite checks that a rewritten statement still parses.
 func FuzzRewrite(f *testing.F) {
 	f.Add("SELECT * FROM " + abbreviated)
 	f.Add(`SELECT"a".s FROM(t a JOIN t b ON(a.o=b.s))JOIN t c USING(p)LEFT JOIN terms d ON d.id=a.s WHERE(c.s=b.o AND(c.o=1001 OR c.o=$1))ORDER BY 1`)
+	paths, _ := filepath.Glob("testdata/golden/*")
+	for _, path := range paths {
+		content, _ := os.ReadFile(path)
+		for line := range strings.Lines(string(content)) {
+			if strings.Contains(line, "<join>") {
+				f.Add(strings.ReplaceAll(line, "<join>", abbreviated))
+			}
+		}
+	}
 	fixture := newFixture(f)
 	f.Fuzz(func(t *testing.T, sql string) {
-		texts, _ := fixture.steer(sql, 0)
+		texts, _ := fixture.steer(sql, Request{}, Rewrite, HintPlan, PlanAdvice)
 		for _, text := range texts {
 			if text == nil {
 				continue
 			}
-			before, after := fixture.translator.Translate(sql, sqltocq.Session{})[0], fixture.translator.Translate(text.SQL, sqltocq.Session{})
-			if len(after) != 1 || after[0].Template == nil || after[0].Template.Atoms() != before.Template.Atoms() {
-				t.Fatalf("%s\nbecame %s\nwhich is %+v", sql, text.SQL, after)
+			if _, err := pgparse.Parse(text.SQL); err != nil && !pgparse.DeeperThan(text.SQL, pgparse.MaxDepth) {
+				t.Fatalf("%s\nbecame %s\n%v", sql, text.SQL, err)
 			}
 		}
 	})

@@ -2,6 +2,7 @@ package steer
 
 import (
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
@@ -10,75 +11,100 @@ import (
 // Text is a steered statement.
 type Text struct {
 	SQL string
-	// Hint is the comment that SQL starts with, if it is hinted.
+	// Hint is the comment that SQL starts with, or the advice among its settings.
 	Hint string
 	// Settings must hold while SQL is planned.
 	Settings []Setting
+	// Cost is the plan's modelled running time.
+	Cost time.Duration
+	// Shape is equal for the executions whose times can be compared.
+	Shape Shape
+	// Hurried is set if the search ran out of time.
+	Hurried bool
 
-	pieces []piece
+	original string
+	pieces   []piece
+	// query is the part of SQL that is a SELECT.
+	query pgparse.Span
 }
 
 // Setting is a value for one of the server's parameters.
 type Setting struct{ Name, Value string }
 
-// piece is a run of characters that comes from the client's text. Positions count from 0.
-type piece struct{ start, length, origin int }
+// piece is a run of bytes that comes from the client's text, or stands for a part of it.
+type piece struct {
+	start, length, origin int
+	copied                bool
+}
 
 // Position maps a position in SQL to the one in the client's text, or to 0 if
 // there is none. Both count characters from 1, as PostgreSQL's errors do.
 func (t *Text) Position(position int) int {
-	for _, p := range t.pieces {
-		if offset := position - 1 - p.start; offset >= 0 && offset < p.length {
-			return p.origin + offset + 1
+	for offset := range t.SQL {
+		if position--; position != 0 {
+			continue
+		}
+		for _, p := range t.pieces {
+			if into := offset - p.start; 0 <= into && into < p.length {
+				if !p.copied {
+					into = 0
+				}
+				return utf8.RuneCountInString(t.original[:p.origin+into]) + 1
+			}
 		}
 	}
 	return 0
 }
 
-// builder writes a Text from new words and parts of the statement.
+// builder writes a Text from new words and parts of the client's string.
 type builder struct {
-	join   *join
+	original string
+	// base is where the statement starts in it. Spans count from there.
+	base   int
 	sql    strings.Builder
-	length int // in characters
 	pieces []piece
 }
 
 func (b *builder) write(texts ...string) {
 	for _, text := range texts {
+		// Copied text need not end where a word can begin.
+		if last := b.sql.String(); text != "" && last != "" && isWordByte(text[0]) && isWordByte(last[len(last)-1]) {
+			b.sql.WriteByte(' ')
+		}
 		b.sql.WriteString(text)
-		b.length += utf8.RuneCountInString(text)
 	}
 }
 
-// writeFor writes text that stands for the statement's text at a byte offset.
-func (b *builder) writeFor(text string, offset int) {
-	origin := utf8.RuneCountInString(b.join.before) + utf8.RuneCountInString(b.join.text[:offset])
-	b.pieces = append(b.pieces, piece{b.length, utf8.RuneCountInString(text), origin})
-	b.write(text)
-}
+func isWordByte(c byte) bool { return pgparse.IsNameByte(c) || c == '"' || c == '\'' }
 
-func (b *builder) copy(span pgparse.Span) { b.writeFor(b.join.text[span.Start:span.End], span.Start) }
-
-// finish writes the statement from a byte offset on, and what follows it.
-func (b *builder) finish(offset int) *Text {
-	b.writeFor(b.join.text[offset:]+b.join.after, offset)
-	return &Text{SQL: b.sql.String(), pieces: b.pieces}
-}
-
-// start writes what precedes the statement.
-func (b *builder) start() {
-	b.pieces = append(b.pieces, piece{b.length, utf8.RuneCountInString(b.join.before), 0})
-	b.write(b.join.before)
-}
-
-// quote writes a name for SQL or a hint. No keyword is a single letter or has a digit at its end.
-func quote(name string) string {
-	bare := len(name) == 1 || strings.TrimRight(name, "0123456789") != name
-	for i, c := range []byte(name) {
-		bare = bare && ('a' <= c && c <= 'z' || c == '_' || i > 0 && '0' <= c && c <= '9')
+// writeFor writes text that stands for the statement's text at a span, which may be zero.
+func (b *builder) writeFor(text string, span pgparse.Span) {
+	if b.write(text); span.End > 0 {
+		b.pieces = append(b.pieces, piece{b.sql.Len() - len(text), len(text), b.base + span.Start, false})
 	}
-	if bare {
-		return name
-	}
-	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+}
+
+func (b *builder) copy(start, end int) {
+	b.write(b.original[b.base+start : b.base+end])
+	b.pieces = append(b.pieces, piece{b.sql.Len() - (end - start), end - start, b.base + start, true})
+}
+
+// compose writes the client's string with a hint before it, and its query as the function does.
+func (p *planner) compose(b *builder, hint string, query func(pgparse.Span)) *Text {
+	b.original, b.base = p.SQL, p.Request.Statement.Start
+	b.write(hint)
+	b.copy(-b.base, p.Start)
+	t := &Text{original: p.SQL}
+	t.query.Start = b.sql.Len()
+	query(pgparse.Span{Start: p.Start, End: len(p.Text)})
+	t.query.End = b.sql.Len()
+	b.copy(len(p.Text), len(p.SQL)-b.base)
+	t.SQL, t.pieces = b.sql.String(), b.pieces
+	return t
+}
+
+// unchanged is compose for a query that stays as it is.
+func (p *planner) unchanged(hint string) *Text {
+	var b builder
+	return p.compose(&b, hint, func(s pgparse.Span) { b.copy(s.Start, s.End) })
 }

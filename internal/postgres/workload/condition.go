@@ -30,7 +30,7 @@ func Conditions(text string, on *catalog.Relation) (tests []Condition) {
 	if text == "" {
 		return nil
 	}
-	conjuncts, _ := resolve.Conditions(text, relationOf(on)) // what cannot be parsed is not simple
+	conjuncts, _, _ := resolve.Conditions(text, relationOf(on)) // what cannot be parsed is not simple
 	for _, e := range conjuncts {
 		if c, test := conditionOf(e); c != nil {
 			tests = append(tests, test)

@@ -55,7 +55,7 @@ const (
 // Expr is an expression.
 type Expr struct {
 	Kind Kind
-	// Span is set for columns, outputs and the conditions of ON and WHERE.
+	// Span is set for columns, literals of one token, outputs and the conditions of ON and WHERE.
 	Span Span
 	Args []*Expr
 	// Name is that of an operator, a function or a type. It has its schema unless that is pg_catalog.
@@ -71,7 +71,7 @@ type Expr struct {
 
 	Function FunctionKind
 	// Star, Distinct, Filtered and Window mark a call with *, DISTINCT, FILTER or OVER.
-	// Sorted marks one whose ORDER BY leaves no doubt about the order of its arguments.
+	// Sorted marks one whose value does not depend on the order in which the rows come.
 	Star, Distinct, Filtered, Window, Sorted bool
 }
 
@@ -88,6 +88,18 @@ func (e *Expr) Walk(visit func(*Expr) bool) {
 // Has reports whether the test holds for anything that [Expr.Walk] reaches.
 func (e *Expr) Has(test func(*Expr) bool) bool {
 	return e != nil && (test(e) || slices.ContainsFunc(e.Args, func(arg *Expr) bool { return arg.Has(test) }))
+}
+
+// Substitute returns a copy with other columns in the same places. It shares e's subqueries.
+func (e *Expr) Substitute(to func(*Column) *Column) *Expr {
+	c := *e
+	if c.Args = make([]*Expr, len(e.Args)); e.Column != nil {
+		c.Column = to(e.Column)
+	}
+	for i, arg := range e.Args {
+		c.Args[i] = arg.Substitute(to)
+	}
+	return &c
 }
 
 // Is reports whether e applies the named operator to two operands.

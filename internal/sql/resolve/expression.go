@@ -33,11 +33,11 @@ func (r *resolver) expr(n *pg.Node, s *scope) *Expr {
 	case *pg.Node_ColumnRef:
 		return r.column(m.ColumnRef, s)
 	case *pg.Node_AConst:
-		r.saw(m.AConst.GetLocation())
-		return literal(m.AConst)
+		e := literal(m.AConst)
+		e.Span = r.constant(m.AConst.GetLocation())
+		return e
 	case *pg.Node_ParamRef:
-		r.saw(m.ParamRef.GetLocation())
-		return &Expr{Kind: Param, Number: int(m.ParamRef.GetNumber())}
+		return &Expr{Kind: Param, Number: int(m.ParamRef.GetNumber()), Span: r.constant(m.ParamRef.GetLocation())}
 	case *pg.Node_TypeCast:
 		to := m.TypeCast.GetTypeName()
 		e := of(Cast, nameOf(to.GetNames()), m.TypeCast.GetLocation(), m.TypeCast.GetArg())
@@ -169,6 +169,11 @@ func (r *resolver) call(c *pg.FuncCall, s *scope) *Expr {
 		return !arg.IsLiteral() && !slices.ContainsFunc(order, func(key *Expr) bool { return Same(key, arg) })
 	})
 	window := c.GetOver()
+	if e.Window { // a frame of ROWS, or one defined elsewhere, may tell tied rows apart
+		const frameOfRows = 0x4
+		e.Sorted = (e.Function == Aggregate || e.Name == "rank" || e.Name == "dense_rank") &&
+			window.GetFrameOptions()&frameOfRows == 0 && window.GetName()+window.GetRefname() == ""
+	}
 	rest := slices.Concat([]*pg.Node{c.GetAggFilter(), window.GetStartOffset(), window.GetEndOffset()}, window.GetPartitionClause(), window.GetOrderClause())
 	e.Args = slices.Concat(e.Args, order, r.exprs(rest, s))
 	return e

@@ -140,6 +140,27 @@ func (r *resolver) dottedName(location int32, name string) Span {
 	return r.span(first, last+1)
 }
 
+// constant returns the span of one that is a single token.
+func (p *places) constant(location int32) Span {
+	p.saw(location)
+	if t := p.at(p.index(int(location))); location >= 0 && (t.Kind == pgparse.String || t.Kind == pgparse.Number || t.Kind == pgparse.Param) {
+		return t.Span
+	}
+	return Span{}
+}
+
+// afterExplain returns the offset of the statement that is explained.
+func (p *places) afterExplain() int {
+	i := 1
+	if p.at(i).Is("(") && !p.isKeyword(i+1, "select", "with", "values", "table", "(") {
+		i = p.next(i)
+	}
+	for p.isKeyword(i, "analyze", "analyse", "verbose") {
+		i++
+	}
+	return p.at(i).Start
+}
+
 // from returns the span from a location to the end of another.
 func (r *resolver) from(location int32, last Span) Span {
 	r.saw(location)

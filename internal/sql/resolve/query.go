@@ -100,6 +100,7 @@ func (r *resolver) output(target *pg.ResTarget, span Span, q *Query, s *scope) {
 			r.doubt(doubtName)
 		}
 		for _, c := range all.columns {
+			c.Starred = true
 			q.Outputs = append(q.Outputs, &Output{Name: c.name, Expr: use(c.Column), Star: span})
 		}
 		return

@@ -75,7 +75,7 @@ func (r *resolver) statement(n *pg.Node, s *scope) {
 	case *pg.Node_SelectStmt:
 		r.Query = r.query(m.SelectStmt, s)
 	case *pg.Node_ExplainStmt:
-		r.Explain = true
+		r.Explain, r.Start = true, r.afterExplain()
 		inside(Returned, m.ExplainStmt.GetQuery(), s)
 	case *pg.Node_PrepareStmt:
 		inside(Deferred, m.PrepareStmt.GetQuery(), s)
@@ -136,6 +136,7 @@ func (r *resolver) change(n *pg.Node, s *scope) {
 // with returns the scope in which the CTEs are visible.
 func (r *resolver) with(clause *pg.WithClause, s *scope) (*scope, []*CTE) {
 	if clause.GetRecursive() {
+		r.doubt("it has WITH RECURSIVE")
 		s = s.inner(names{})
 	}
 	var ctes []*CTE
@@ -174,17 +175,17 @@ func (p Parsed) Arguments() []*Expr {
 }
 
 // Conditions resolves an expression on the columns of one relation, such as the
-// key or the predicate of an index, and splits it at AND.
-func Conditions(text string, on *Relation) ([]*Expr, error) {
+// key or the predicate of an index, and splits it at AND. It also returns the item of those columns.
+func Conditions(text string, on *Relation) ([]*Expr, *Item, error) {
 	p, err := Parse(fmt.Sprintf("SELECT FROM %s WHERE (%s\n)", pgparse.Quote(on.Name), text))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	s, err := p.Resolve(only{on})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return s.Query.Where, nil
+	return s.Query.Where, s.Query.From[0], nil
 }
 
 // only is a catalog of at most one relation.

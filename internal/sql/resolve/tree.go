@@ -22,7 +22,9 @@ type Span = pgparse.Span
 type Statement struct {
 	Text string
 	// Query is the SELECT that it is or holds, or nil.
-	Query   *Query
+	Query *Query
+	// Start is the offset after EXPLAIN and its options, or else 0.
+	Start   int
 	Use     Use
 	Explain bool
 	// Relations lists the known relations that it reads or changes, also through views.
@@ -126,6 +128,9 @@ func (c *CTE) Inlined() bool {
 	return !c.materialized && !c.recursive && (len(c.uses) == 1 || c.notMaterialized)
 }
 
+// Shared reports whether several places name the CTE.
+func (c *CTE) Shared() bool { return len(c.uses) > 1 }
+
 // ItemKind tells the items of a FROM clause apart.
 type ItemKind uint8
 
@@ -186,6 +191,11 @@ type Item struct {
 	Merged []*Column
 }
 
+// Is reports whether the item, which may be nil, is a stored table with that role.
+func (it *Item) Is(role Role) bool {
+	return it != nil && it.Kind == Table && it.Relation != nil && it.Relation.Role == role
+}
+
 // IsView reports whether the item's query is a view's.
 func (it *Item) IsView() bool { return it.Kind == Subquery && it.Relation != nil }
 
@@ -210,7 +220,8 @@ type Column struct {
 	// Expr defines a column of a SELECT in FROM. For a merged column it is the equality.
 	Expr *Expr
 	// Used is set if anything names it, which takes the privilege to read it.
-	Used bool
+	// Starred is set if a * does.
+	Used, Starred bool
 }
 
 // Source returns the column of which c is a plain copy, or nil.

@@ -1,0 +1,51 @@
+package advisor
+
+import (
+	"errors"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+)
+
+// hintsRecheck lets a session that runs LOAD, or sets advice in a function, be noticed.
+const hintsRecheck = 10 * time.Second
+
+// hintState is what a session knows about the modules that take hints.
+type hintState struct {
+	module string
+	asked  time.Time
+}
+
+var errNoHints = errors.New("neither pg_hint_plan nor pg_plan_advice is loaded")
+
+// hintBackend returns the way in which the session takes hints.
+func (s *session) hintBackend() (steer.Backend, error) {
+	if _, isOffline := s.conn.(offline); isOffline {
+		return steer.HintPlan, nil
+	}
+	shared := &s.advisor.steerer
+	if s.hints.module != catalog.HintPlan && time.Since(s.hints.asked) > hintsRecheck {
+		if module, ok := s.conn.Probe(catalog.HintsQuery); ok {
+			s.hints = hintState{module, time.Now()}
+			shared.hintsSeen.Store(&module)
+		} else if seen := shared.hintsSeen.Load(); seen != nil {
+			s.hints.module = *seen
+		} else {
+			return 0, errors.New("the server could not be asked whether it takes hints")
+		}
+	}
+	switch s.hints.module {
+	case catalog.HintPlan:
+		return steer.HintPlan, nil
+	case catalog.PlanAdvice:
+		return steer.PlanAdvice, nil
+	case catalog.OwnAdvice:
+		return 0, errors.New("the session has advice of its own")
+	}
+	shared.noHints.Do(func() {
+		s.advisor.logger.Warn(errNoHints.Error() + `, so statements get comments instead of hints; ` +
+			`add one to shared_preload_libraries, or set mode = "rewrite"`)
+	})
+	return 0, errNoHints
+}

@@ -1,0 +1,110 @@
+package block
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+)
+
+// Index is an index whose keys can be compared with those of terms.
+type Index struct {
+	Definition sqltocq.IndexDefinition
+	Keys       []string
+	// Where holds the conditions of a partial index, as conditionKey gives them.
+	Where []string
+}
+
+// parsedIndexes spares each statement the parsing of its tables' indexes.
+var parsedIndexes = otter.Must(&otter.Options[*resolve.Relation, []Index]{MaximumSize: 10_000})
+
+// Indexes returns those that hold every row that the table's own conditions let through.
+func (t *Table) Indexes() []Index {
+	if t.Base == nil {
+		return nil
+	}
+	all, ok := parsedIndexes.GetIfPresent(t.Base.Relation)
+	if !ok {
+		all = parseIndexes(t.Stored, t.Base.Relation)
+		parsedIndexes.Set(t.Base.Relation, all)
+	}
+	if !slices.ContainsFunc(all, func(x Index) bool { return x.Where != nil }) {
+		return all
+	}
+	var holds []string
+	for _, c := range slices.Concat(t.Conditions, t.Implied) {
+		holds = append(holds, conditionKey(c, t.Base))
+	}
+	for _, pin := range t.Pins {
+		holds = append(holds, conditionKey(pin.Condition, t.Base))
+	}
+	return slices.DeleteFunc(slices.Clone(all), func(x Index) bool {
+		return slices.ContainsFunc(x.Where, func(c string) bool {
+			// Whatever finds rows by a key shows that it is not NULL.
+			key, notNull := strings.CutPrefix(c, notNullPrefix)
+			return !slices.Contains(holds, c) && (!notNull || !slices.Contains(x.Keys, key))
+		})
+	})
+}
+
+func parseIndexes(stored *sqltocq.Relation, relation *resolve.Relation) []Index {
+	var definitions []sqltocq.IndexDefinition
+	if stored.Access != nil {
+		definitions = stored.Access.Indexes
+	} else {
+		for _, x := range stored.Indexes {
+			d := sqltocq.IndexDefinition{Name: x.Name, Sorted: true}
+			for _, column := range x.Columns {
+				d.Keys = append(d.Keys, pgparse.Quote(column))
+			}
+			definitions = append(definitions, d)
+		}
+	}
+	var indexes []Index
+	for _, d := range definitions {
+		x := Index{Definition: d}
+		for _, text := range d.Keys {
+			key, base, err := resolve.Conditions(text, relation)
+			if err != nil || len(key) != 1 {
+				break
+			}
+			x.Keys = append(x.Keys, KeyOf(key[0], base))
+		}
+		if d.Where != "" {
+			conditions, base, err := resolve.Conditions(d.Where, relation)
+			if err != nil {
+				continue
+			}
+			for _, c := range conditions {
+				x.Where = append(x.Where, conditionKey(c, base))
+			}
+		}
+		indexes = append(indexes, x)
+	}
+	return indexes
+}
+
+const notNullPrefix = "not null "
+
+// conditionKey is equal for the ways to say that a flag is set, or that it is not.
+func conditionKey(c *resolve.Expr, base *resolve.Item) string {
+	truth := true
+	for {
+		switch {
+		case c.Kind == resolve.IsNotNull && truth:
+			return notNullPrefix + KeyOf(c.Args[0], base)
+		case c.Kind == resolve.Not, c.Name == "IS_FALSE", c.Is("=") && c.Args[1].Kind == resolve.Boolean && c.Args[1].Text == "false":
+			truth = !truth
+		case c.Name == "IS_TRUE", c.Is("=") && c.Args[1].Kind == resolve.Boolean:
+		case truth:
+			return KeyOf(c, base)
+		default:
+			return "not " + KeyOf(c, base)
+		}
+		c = c.Args[0]
+	}
+}

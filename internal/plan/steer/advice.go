@@ -1,0 +1,83 @@
+package steer
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+)
+
+// AdviceSetting is where pg_plan_advice looks for advice.
+const AdviceSetting = "pg_plan_advice.advice"
+
+// adviser collects the items of advice.
+type adviser struct {
+	targets map[*resolve.Item]string
+	items   []string
+}
+
+// advise writes the order and the methods for pg_plan_advice. The statement's text stays as it is.
+func (p *planner) advise(cost float64) (*Text, error) {
+	limits, err := p.liftLimits(cost)
+	if err != nil {
+		return nil, err
+	}
+	a := &adviser{targets: p.targets()}
+	for _, m := range p.joining() {
+		at := len(a.items)
+		a.items = slices.Insert(a.items, at, "")
+		order := a.order(m, m.plan, 0)
+		a.items[at] = "JOIN_ORDER(" + order + ")"
+		tables, indexes := m.insistences()
+		for i, t := range tables {
+			a.add("INDEX_SCAN", a.targets[t.Item]+" "+pgparse.Quote(indexes[i]))
+		}
+	}
+	text := p.unchanged("")
+	text.Hint = strings.Join(a.items, " ")
+	text.Settings = slices.Concat([]Setting{{AdviceSetting, text.Hint}}, limits, withoutExtras(cost))
+	p.order = p.rangeTableOrder()
+	return text, nil
+}
+
+func (a *adviser) add(tag, target string) { a.items = append(a.items, tag+"("+target+")") }
+
+// order returns a plan's tables, and adds its methods. before has the tables to which the plan is joined.
+func (a *adviser) order(m *model, p *joinorder.Plan, before block.Set) string {
+	switch p.Method {
+	case joinorder.Scan:
+		return a.list(m, p.Tables)
+	case joinorder.Nested:
+		if p.Group.Kind == block.Semi && !before.Has(p.Group.Needs) {
+			a.add("SEMIJOIN_UNIQUE", a.list(m, p.Tables))
+		}
+		return a.order(m, p.Inner, 0)
+	default:
+	}
+	outer, inner := a.order(m, p.Outer, 0), a.order(m, p.Inner, p.Outer.Tables)
+	if p.Inner.Tables.Len() > 1 {
+		inner = "(" + inner + ")"
+	}
+	switch p.Method {
+	case joinorder.Hash:
+		a.add("HASH_JOIN", a.list(m, p.Inner.Tables))
+	case joinorder.Lookup:
+		a.add("NESTED_LOOP_PLAIN", a.list(m, p.Inner.Tables))
+	default:
+	}
+	return outer + " " + inner
+}
+
+func (a *adviser) list(m *model, tables block.Set) string {
+	var targets []string
+	for t := range m.block.In(tables) {
+		targets = append(targets, a.targets[t.Item])
+	}
+	if len(targets) == 1 {
+		return targets[0]
+	}
+	return "(" + strings.Join(targets, " ") + ")"
+}
