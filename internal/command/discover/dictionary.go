@@ -72,7 +72,7 @@ func (f *finder) withTerm(ctx context.Context, id *column) (dictionary, error) {
 		return d, err
 	}
 	for _, c := range t.columns {
-		if c == id || c.family() != text || c.known() && 3*len(c.values) < t.rows {
+		if c == id || c.family() != text || proseWords.names(c.Name) || c.known() && 3*len(c.values) < t.rows {
 			continue
 		}
 		score := 1 + weight(2*float64(len(c.values))/float64(t.rows+1), c.known()) + weight(1, c.leadsIndex()) + weight(3, t.fixed(c)) - weight(2, c.Type == "bytea" || isHash(c))

@@ -55,7 +55,7 @@ func (c *column) liveTests() []workload.Condition {
 	for _, i := range c.table.indexes {
 		tests = append(tests, i.conditions...)
 	}
-	if value, ok := c.commonest(); ok && !strings.HasPrefix(value, "\x01") {
+	if value, rows := c.commonest(); 2*rows > c.table.rows && !strings.HasPrefix(value, "\x01") {
 		tests = append(tests, c.equals(value))
 	}
 	return slices.DeleteFunc(tests, func(test workload.Condition) bool { return test.Column != c.Name })

@@ -34,9 +34,9 @@ func (t *table) readAsPairs(f filter) *reading {
 
 func (r *reading) supportAsPairs() float64 {
 	s, o := r.subject, r.object
-	keys := weight(4, sameTarget(s, o)) + weight(3, r.keyed(s, o)) + weight(1, s.target != nil) + weight(1, o.target != nil)
+	keys := weight(4, r.endsAlike()) + weight(3, r.keyed(s, o)) + weight(1, s.target != nil) + weight(1, o.target != nil)
 	indexes := weight(1, r.indexed(s)) + weight(1, r.indexed(o))
-	data := weight(3, r.overlap() > muchOverlap) + weight(2, r.objectType != nil) + weight(1, o.isType() && o.fewer(s))
+	data := weight(3, r.overlap() > muchOverlap) + weight(1, o.isType() && o.fewer(s))
 	against := weight(4, s.constant()) + weight(4, o.constant()) + weight(3, o.sparse() && len(r.values) == 0) + weight(2, o.unique() && isID(o.Name))
 	workload := weight(3, r.joined(s)) + weight(2, r.joined(o) || r.fixed(o)) + weight(4, r.selfJoined(s)) + weight(4, r.selfJoined(o))
 	names := nameWeight(subjectWords, s) + nameWeight(objectWords, o) + nameWeight(tagWords, o) + weight(1, parallel(s, o)) - nameWeight(graphWords, o)
@@ -55,8 +55,7 @@ func (r *reading) judgePairs() {
 	// Without "id", start and end are the bounds of a range.
 	named := alike && subjectWords.names(s.Name) && objectWords.names(o.Name) && !apart(s, o) && (s.family() != number || isID(s.Name) || s.Name != "start") ||
 		rdfSubjects.names(s.Name) && vocabulary{"object", "obj", "o"}.names(o.Name)
-	r.chain = sameTarget(s, o) || r.subjectType != nil && r.objectType != nil ||
-		r.overlap() > muchOverlap && (!s.dense() || named || parallel(s, o))
+	r.chain = r.endsAlike() || r.overlap() > muchOverlap && (!s.dense() || named || parallel(s, o) || rest == 0 && r.indexed(s) && r.indexed(o) && !o.isType())
 	reference := s.target != nil || isID(s.Name)
 	switch {
 	case r.selfJoined(s) && r.selfJoined(o), (r.selfJoined(s) || r.selfJoined(o)) && !s.isKey() && (rest == 0 || r.joined(o) || r.fixed(o)):
@@ -68,10 +67,12 @@ func (r *reading) judgePairs() {
 		r.decide(mapped, "both of its ends are the same kind of thing")
 	case r.chain && r.indexed(s) && r.indexed(o):
 		r.decide(nearMiss, restReason)
+	case rest <= 1 && reference && !s.unique() && o.isNamed(tagWords) && !historyWords.occursIn(r.Name):
+		r.decide(mapped, "it holds tags")
 	case rest > 1, r.isHistory():
 	case named && rest == 0:
 		r.decide(mapped, namesReason)
-	case reference && !s.unique() && (o.isNamed(tagWords) || rest == 0 && o.family() == text && o.target == nil && o.fewer(s) && r.indexed(o) && r.keyed(s, o)):
+	case rest == 0 && reference && s.repeats() && o.family() == text && o.target == nil && o.fewer(s) && r.indexed(o) && r.keyed(s, o):
 		r.decide(mapped, "it holds tags")
 	case s.target != nil && o.target != nil:
 		r.decide(nearMiss, "it links two tables, and nothing suggests that it is joined to itself")

@@ -14,7 +14,10 @@ type profile struct {
 	// codes has an entry for each row: 0 for NULL, otherwise 1 + a place in values.
 	codes  []int32
 	values []string
+	counts []int
 	codeOf map[string]int32
+	// top is the code with the highest count.
+	top    int32
 	filled int
 	// fractions is set if some value has a decimal point.
 	fractions bool
@@ -32,11 +35,14 @@ func (p *profile) add(value string) {
 	}
 	code, ok := p.codeOf[value]
 	if !ok {
-		p.values = append(p.values, value)
+		p.values, p.counts = append(p.values, value), append(p.counts, 0)
 		code = int32(len(p.values))
 		p.codeOf[value], p.fractions = code, p.fractions || strings.Contains(value, ".")
 	}
 	p.codes, p.filled = append(p.codes, code), p.filled+1
+	if p.counts[code-1]++; p.top == 0 || p.counts[code-1] > p.counts[p.top-1] {
+		p.top = code
+	}
 }
 
 // known reports whether the sample is large enough to tell anything. The other tests are false without it.
@@ -168,13 +174,17 @@ func look(value string) int32 {
 	return look
 }
 
-// commonest returns the value that most rows have, if there is one.
-func (p *profile) commonest() (string, bool) {
-	counts := make([]int, len(p.values)+1)
-	for _, code := range p.codes {
-		if counts[code]++; code != 0 && 2*counts[code] > len(p.codes) {
-			return p.values[code-1], true
-		}
+// commonest returns the value that the most rows have, and how many.
+func (p *profile) commonest() (value string, rows int) {
+	if p.top == 0 {
+		return "", 0
 	}
-	return "", false
+	return p.values[p.top-1], p.counts[p.top-1]
+}
+
+// hasHubs reports whether some value is far more popular than any of another column, as classes are among objects.
+func (p *profile) hasHubs(other *column) bool {
+	_, mine := p.commonest()
+	_, theirs := other.commonest()
+	return p.known() && mine > 3*theirs
 }

@@ -117,7 +117,8 @@ func endTypes(subject, object *column) (subjectType, objectType *column) {
 	}
 	for _, side := range []int{-1, 1} {
 		a, b := subject.neighbour(side), object.neighbour(side)
-		if a.isType() && b.isType() && a != object && b != subject && a.family() == text && a.with(b).shared > 0 && a.with(b).equal < a.filled {
+		if a.isType() && b.isType() && a != object && b != subject && a.family() == text && a.with(b).shared > 0 && a.with(b).equal < a.filled &&
+			subject.needs(a) && object.needs(b) {
 			return a, b
 		}
 	}
@@ -132,16 +133,19 @@ func (c *column) neighbour(side int) *column {
 }
 
 func (c *column) namedType() *column {
-	if c.declared {
-		return nil
-	}
 	for _, other := range c.table.columns {
 		names := stem(other.Name)
-		if n := len(names) - 1; other != c && n > 0 && kindWords.names(other.Name) && slices.Equal(names[:n], stem(c.Name)) && other.isType() {
+		if n := len(names) - 1; other != c && n > 0 && kindWords.names(other.Name) && slices.Equal(names[:n], stem(c.Name)) && other.isType() && c.needs(other) {
 			return other
 		}
 	}
 	return nil
+}
+
+// needs reports whether an id may be ambiguous without a type: nothing shows otherwise, or an index has both.
+func (c *column) needs(kind *column) bool {
+	together := func(i index) bool { return slices.Contains(i.columns, c) && slices.Contains(i.columns, kind) }
+	return !c.declared && (!c.with(kind).determines() || slices.ContainsFunc(c.table.indexes, together))
 }
 
 // maxTypes is more kinds of things than an application has.
@@ -157,7 +161,7 @@ func (r *reading) has(c *column) bool {
 
 // scopes reports whether a column sorts whole subjects into a few groups, as a tenant does.
 func (r *reading) scopes(c *column) bool {
-	return c.isTerm() && (graphWords.names(c.Name) && !c.unique() || 5*len(c.values) <= len(r.subject.values) && r.subject.with(c).determines())
+	return c.isTerm() && !c.sparse() && (graphWords.names(c.Name) && !c.unique() || 5*len(c.values) <= len(r.subject.values) && r.subject.with(c).determines())
 }
 
 // graph is the tenant or named graph, if indexes or its name say that queries ask for it.
@@ -176,10 +180,12 @@ func (r *reading) graph() *column {
 	return best
 }
 
-// rest are the columns that the reading leaves unexplained. Row ids, times, flags and constants are mere bookkeeping.
+// rest are the columns that the reading leaves unexplained. Row ids, times, flags and constants
+// are mere bookkeeping, and so is what the subject or the predicate already says.
 func (r *reading) rest() (rest []*column) {
 	for _, c := range r.columns {
-		if !r.has(c) && c != r.filter.column && !c.isRowID() && !c.isTime() && c.family() != flag && !c.constant() && !c.sparse() && !r.scopes(c) {
+		if !r.has(c) && c != r.filter.column && !c.isRowID() && !c.isTime() && c.family() != flag && !c.constant() && !c.sparse() && !r.scopes(c) &&
+			!r.subject.with(c).determines() && (!r.predicate.isType() || !r.predicate.with(c).determines()) {
 			rest = append(rest, c)
 		}
 	}
@@ -189,7 +195,7 @@ func (r *reading) rest() (rest []*column) {
 // core is an index's columns without those that only qualify the others.
 func (r *reading) core(i index) (core []*column) {
 	for _, c := range i.columns {
-		if c == r.subject || c == r.predicate || c == r.object || c != r.subjectType && c != r.objectType && c != r.filter.column && !r.scopes(c) {
+		if c == r.subject || c == r.predicate || c == r.object || c != r.subjectType && c != r.objectType && c != r.filter.column && !c.sparse() && !r.scopes(c) {
 			core = append(core, c)
 		}
 	}
@@ -223,6 +229,15 @@ func (t *table) selfJoined(c *column) bool { return t.use.SelfJoined[c.Name] > 0
 // sameTarget reports whether two columns refer to one table.
 func sameTarget(a, b *column) bool { return a.target != nil && a.target == b.target }
 
+// copies reports whether two columns of a table mostly hold the same value.
+func copies(a, b *column) bool { return 2*a.with(b).equal > a.with(b).both }
+
+// endsAlike reports whether references or types make both ends the same kind of thing.
+func (r *reading) endsAlike() bool {
+	s, o := r.subjectType, r.objectType
+	return sameTarget(r.subject, r.object) && !copies(r.subject, r.object) || s != nil && o != nil && (!s.known() || s.with(o).shared > 0)
+}
+
 // apart reports whether references, or failing that names, say that two columns hold different things.
 func apart(a, b *column) bool {
 	if formerWords.occursIn(a.Name) != formerWords.occursIn(b.Name) && a.target == nil {
@@ -238,7 +253,7 @@ func apart(a, b *column) bool {
 // parallel recognises names such as user_1 and user_2, or node_a and node_b.
 func parallel(a, b *column) bool {
 	base := func(c *column) []string {
-		return slices.DeleteFunc(stem(c.Name), func(w string) bool { return len(w) == 1 })
+		return slices.DeleteFunc(slices.Clone(stem(c.Name)), func(w string) bool { return len(w) == 1 })
 	}
 	return len(base(a)) > 0 && slices.Equal(base(a), base(b))
 }
@@ -246,7 +261,7 @@ func parallel(a, b *column) bool {
 // overlap is the share of one end's values that the other end has too.
 func (r *reading) overlap() float64 {
 	s, o := r.subject, r.object
-	if s.family() != o.family() || len(s.values) == 0 || len(o.values) == 0 || apart(s, o) || 2*s.with(o).equal > s.with(o).both {
+	if s.family() != o.family() || len(s.values) == 0 || len(o.values) == 0 || apart(s, o) || copies(s, o) {
 		return 0
 	}
 	return max(r.probed, float64(s.with(o).shared)/float64(min(len(s.values), len(o.values))))
@@ -270,7 +285,10 @@ func (r *reading) isHistory() bool {
 	case !slices.ContainsFunc(r.columns, timed), r.hasRDFNames(), r.chain && len(r.rest()) == 0:
 		return false
 	}
-	return p == nil || !s.with(p).identifies() || !r.indexed(p) && !r.indexed(s, p) && len(r.rest()) > 0
+	// Attributes often say when they were set. They have one row for each key, and an index to find it.
+	logged := slices.ContainsFunc(r.columns, func(c *column) bool { return timed(c) && historyWords.occursIn(c.Name) })
+	found := r.indexed(p) || r.indexed(s, p) || r.indexed(s) && len(r.rest()) == 0 && !logged
+	return !found || !s.with(p).identifies()
 }
 
 // hasRDFNames is for the names that only a store of triples would choose.

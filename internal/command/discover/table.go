@@ -289,7 +289,7 @@ func implyReferences(tables []*table) {
 				continue
 			}
 			// from_user_id and user_to_id are a user's too.
-			names := slices.DeleteFunc(stem(c.Name), func(w string) bool { return w == "from" || w == "to" })
+			names := slices.DeleteFunc(slices.Clone(stem(c.Name)), func(w string) bool { return w == "from" || w == "to" })
 			for i := range names {
 				for _, key := range keys[place{t.Schema, strings.Join(names[i:], "")}] {
 					if key.table != t && key.family() == c.family() && (c.target == nil || len(key.table.Name) < len(c.target.table.Name)) {

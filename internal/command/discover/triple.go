@@ -26,7 +26,7 @@ func (t *table) readAsTriples(f filter) *reading {
 					continue
 				}
 				r := newReading(s, p, o, f)
-				if r.subjectType == p || r.objectType == p || r.subjectType == o || r.objectType == s {
+				if r.subjectType == p || r.objectType == p || r.subjectType == o || r.objectType == s || p.namedType() == o || p.namedType() == s {
 					continue
 				}
 				if score := r.supportAsTriples(); score > most {
@@ -36,7 +36,7 @@ func (t *table) readAsTriples(f filter) *reading {
 		}
 	}
 	// Where both ends are of one kind, no clue tells them apart but their order and names.
-	if best != nil && (sameTarget(best.subject, best.object) || best.subjectType != nil && best.objectType != nil) && best.isBackwards() {
+	if best != nil && best.endsAlike() && best.isBackwards() {
 		best = newReading(best.object, best.predicate, best.subject, f)
 	}
 	return best
@@ -74,20 +74,27 @@ func (r *reading) supportAsTriples() float64 {
 	for _, c := range r.values {
 		filled += c.filled
 	}
-	keys := weight(4, r.keyed(s, p) || r.keyed(s, p, o)) + weight(4, sameTarget(s, o)) + weight(1, s.target != nil)
+	keys := weight(4, r.keyed(s, p) || r.keyed(s, p, o)) + weight(4, r.endsAlike()) + weight(1, s.target != nil)
 	indexes := weight(2, r.indexed(s, p)) + weight(2, r.indexed(p, o)) + weight(1, r.indexed(s)) + weight(1, r.indexed(p)) + weight(1, r.indexed(o))
 	data := weight(3, p.fewer(s)) + weight(1, p.fewer(o)) + weight(2, s.with(p).identifies()) + weight(2, o.variesWith(p)) +
-		weight(4, r.termsChain()) + weight(2.5, r.numbersChain()) + weight(2, r.objectType != nil) + weight(1, r.subjectType != nil)
-	against := weight(3, s.with(p).determines()) + weight(2, p.constant()) + weight(3, s.with(o).determines()) +
-		weight(4, 2*filled < r.rows) + weight(2, s.filled < r.rows) + weight(2, s.unique()) + weight(2, o.unique() && isID(o.Name)) + weight(4, p.extends(s) || p.extends(o))
+		weight(4, r.termsChain()) + weight(2.5, r.numbersChain()) + weight(1, r.subjectType != nil)
+	// A sample of a table that is sorted by predicate has one for each subject, so this only chooses among several.
+	rival := slices.ContainsFunc(r.columns, func(c *column) bool { return c != s && c != p && c != o && c.isTerm() && !c.isRowID() })
+	against := weight(3, rival && s.with(p).determines()) + weight(2, p.constant()) + weight(3, s.with(o).determines()) +
+		weight(4, 2*filled < r.rows) + weight(2, s.filled < r.rows) + weight(2, s.unique()) + weight(6, s.numbersRows()) + weight(2.5, s.hasHubs(o)) + weight(2, o.unique() && isID(o.Name)) + weight(4, p.extends(s) || p.extends(o))
 	workload := weight(3, r.joined(s)) + weight(3, r.selfJoined(s)) + weight(5, r.fixed(p)) + weight(2, r.joined(o) || r.use.Fixed[o.Name] > 0)
-	names := nameWeight(subjectWords, s) + nameWeight(predicateWords, p) + nameWeight(objectWords, o) + weight(0.7, p.Name == "name") -
+	names := nameWeight(subjectWords, s) + nameWeight(predicateWords, p) + nameWeight(objectWords, o) + weight(0.7, slices.Contains(words(p.Name), "name")) -
 		weight(0.7, kindWords.names(s.Name)) - weight(0.7, kindWords.names(o.Name))
 	for _, c := range r.rest() {
 		against += weight(1, c.target != nil || isID(c.Name))
 	}
 	order := weight(0.02, s.position < o.position) + weight(0.02, p.position < o.position) + weight(0.01, s.position < p.position) + 0.1*float64(o.filled)/float64(r.rows+1)
 	return keys + indexes + data + workload + names + order - against
+}
+
+// numbersRows reports whether a column has a value for each row. A subject too may not repeat in a thin sample.
+func (c *column) numbersRows() bool {
+	return c.unique() && (c.table.complete || c.target == nil && !isID(c.Name) && !subjectWords.names(c.Name))
 }
 
 // extends recognises a third column of an end, as userset_relation is for userset_id where there is a plain relation too.
@@ -108,7 +115,7 @@ func (r *reading) termsChain() bool {
 // numbersChain is the overlap of numbers. Any two columns of them overlap, so the rest of the table must fit too.
 func (r *reading) numbersChain() bool {
 	s, p, o := r.subject, r.predicate, r.object
-	return s.dense() && r.overlap() > someOverlap && p.fewer(s) && p.fewer(o) && !r.keyed(s, o) && len(r.rest()) == 0
+	return s.dense() && r.overlap() > someOverlap && p.fewer(s) && p.fewer(o) && !r.keyed(s, o) && len(r.rest()) == 0 && !r.isWide()
 }
 
 // signs are what speaks for an attribute table.
@@ -125,12 +132,13 @@ type signs struct {
 
 func (r *reading) signs() (is signs) {
 	s, p, o := r.subject, r.predicate, r.object
-	is.single = s.with(p).determines() || r.complete && s.unique()
+	is.single = s.with(p).determines() || s.numbersRows()
 	is.searched = r.indexed(s, p) || r.indexed(p) && (r.indexed(s) || s.target != nil)
 	is.byKey = !is.single && (is.searched || r.indexed(p, o) || s.with(p).identifies())
 	// A number for each product is a price or a quantity.
 	is.mixed = len(r.values) > 0 && o.filled > 0 || o.variesWith(p) && (p.family() == text || o.family() == text || o.Type == "jsonb")
-	is.namedKey, is.namedValue = p.isNamed(predicateWords), objectWords.names(o.Name)
+	is.namedValue = objectWords.names(o.Name)
+	is.namedKey = p.isNamed(predicateWords) || slices.Contains(words(p.Name), "name") && (valueWords.names(o.Name) || is.mixed)
 	namedTable := predicateWords.names(r.Name) || storeWords.occursIn(r.Name)
 	is.named = is.namedKey && is.namedValue && (subjectWords.names(s.Name) || isID(s.Name)) ||
 		namedTable && (is.namedKey || is.namedValue || len(r.values) > 0)
@@ -152,7 +160,7 @@ func (is signs) excused() int {
 
 func (r *reading) judgeTriples() {
 	s, p, o, rest, is := r.subject, r.predicate, r.object, len(r.rest()), r.signs()
-	r.chain = sameTarget(s, o) || r.objectType != nil && r.subjectType != nil || r.termsChain() && p.fewer(s) || r.numbersChain()
+	r.chain = r.endsAlike() || r.termsChain() && p.fewer(s) || r.numbersChain()
 	attribute := is.byKey && (is.mixed && s.with(p).identifies() || r.indexed(p, o) || is.namedKey || is.namedValue && p.family() == text)
 	switch {
 	case r.selfJoined(s) && (r.fixed(p) && !p.isNamed(tagWords) || r.chain && r.joined(o)):

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // vocabulary is what people call one kind of thing, the most telling word first.
@@ -23,9 +24,10 @@ var (
 	liveWords       = vocabulary(strings.Fields("active live current valid archived expired"))
 	timeWords       = vocabulary(strings.Fields("at on time timestamp ts date created modified updated"))
 	formerWords     = vocabulary{"old", "before"}
-	historyWords    = vocabulary(strings.Fields("audit aud log history hist event change revision version journal trail"))
+	historyWords    = vocabulary(strings.Fields("audit aud log history hist event change changed changelog logged recorded occurred revision version journal trail"))
 	storeWords      = vocabulary(strings.Fields("triple quad statement tuple eav"))
 	termWords       = vocabulary(strings.Fields("term uri iri lex lexical svalue value code name label text"))
+	proseWords      = vocabulary{"description", "note", "comment", "body"}
 	dictionaryWords = vocabulary(strings.Fields("term node resource literal bnode dictionary dict uri iri"))
 	typeWords       = vocabulary(strings.Fields("type rdftype a isa instanceof p31"))
 )
@@ -36,9 +38,16 @@ var (
 	glued = regexp.MustCompile(`^(.{3,})(id|field|key)$|^(.+)(value|val)$|^(.+ed)(at)$`)
 )
 
-// words splits a name into lower-case words in the singular, without digits.
+// splitNames remembers the words of each name, which the search asks for thousands of times.
+var splitNames sync.Map
+
+// words splits a name into lower-case words in the singular, without digits. The result is shared.
 func words(name string) []string {
-	var list []string
+	known, _ := splitNames.Load(name)
+	list, ok := known.([]string)
+	if ok {
+		return list
+	}
 	for _, w := range word.FindAllString(name, -1) {
 		w = strings.ToLower(w)
 		if len(w) > 3 && !strings.HasSuffix(w, "ss") {
@@ -53,6 +62,7 @@ func words(name string) []string {
 			list = append(list, w)
 		}
 	}
+	splitNames.Store(name, list)
 	return list
 }
 
