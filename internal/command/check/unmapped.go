@@ -34,7 +34,7 @@ func (c *checker) database(ctx context.Context, conn *pgx.Conn, name string) (*d
 	db := &database{Database: all, children: map[uint32][]*catalog.Relation{}, mapped: map[uint32]bool{}}
 	statements := workload.Statements{Texts: all.Views()}
 	_ = statements.AddRecorded(ctx, conn) // most servers do not have it
-	db.used, _ = all.Tally(statements.Texts)
+	db.used, _ = all.Tally(ctx, statements.Texts)
 	for _, r := range all.Relations {
 		for _, parent := range r.Parents {
 			db.children[parent] = append(db.children[parent], r)

@@ -70,16 +70,19 @@ func (f *finder) list(ctx context.Context, o Options) error {
 	if err := checkSchemas(db.Relations, o.Schemas); err != nil {
 		return err
 	}
-	used, skipped := db.Tally(o.Workload.Texts)
+	used, skipped := db.Tally(ctx, o.Workload.Texts)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if len(o.Workload.Texts) > 0 && len(used) == 0 {
 		const problem = "no statement of the workload reads a table of this database; check --upstream, or leave out --workload."
 		return errors.New(strings.Join(append([]string{problem}, o.Workload.Notes...), " "))
 	}
-	if f.notes = slices.Clone(o.Workload.Notes); skipped > 0 {
-		f.note("%d of the workload's %d statements could not be parsed, and were left out.", skipped, len(o.Workload.Texts))
+	if f.notes = slices.Clone(o.Workload.Notes); len(skipped) > 0 {
+		f.note("Left out %d of the workload's %d statements, such as %v.", len(skipped), len(o.Workload.Texts), skipped[0])
 	}
 	if len(o.Workload.Texts) == 0 {
-		used, _ = db.Tally(db.Views())
+		used, _ = db.Tally(ctx, db.Views())
 	}
 	all, err := readTables(ctx, f.conn, db, used)
 	if err != nil {

@@ -2,6 +2,9 @@
 package workload
 
 import (
+	"context"
+	"fmt"
+
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -21,25 +24,35 @@ type Use struct {
 	With map[sqltocq.QualifiedName]bool
 }
 
-// Tally also counts the statements that it could not parse.
-func (db *Database) Tally(statements []string) (w Workload, skipped int) {
-	w = Workload{}
-	for _, text := range statements {
-		parsed, err := resolve.Parse(text)
-		if err != nil {
-			skipped++
+// Tally counts each distinct statement once. It also says why it left out any, without
+// quoting them. If ctx ends, the result is partial.
+func (db *Database) Tally(ctx context.Context, statements []string) (w Workload, skipped []error) {
+	w, seen := Workload{}, map[string]bool{}
+	for i, text := range statements {
+		if seen[text] || ctx.Err() != nil {
 			continue
 		}
-		s, err := parsed.Resolve(db)
-		if err != nil {
-			skipped++
-			continue
+		seen[text] = true
+		if err := db.tally(w, text); err != nil {
+			skipped = append(skipped, fmt.Errorf("number %d: %w", i+1, err))
 		}
-		j := newJoins()
-		j.query(s.Query)
-		j.addTo(w)
 	}
 	return w, skipped
+}
+
+func (db *Database) tally(w Workload, text string) error {
+	parsed, err := resolve.Parse(text)
+	if err != nil {
+		return err
+	}
+	s, err := parsed.Resolve(db)
+	if err != nil {
+		return err
+	}
+	j := newJoins()
+	j.query(s.Query)
+	j.addTo(w)
+	return nil
 }
 
 func (w Workload) use(it *resolve.Item) *Use {
