@@ -21,7 +21,8 @@ type estimate struct {
 	graph *freshness.Graph
 	bound sqltocq.Bound
 	// values are the parameters as records show them.
-	values []*string
+	values  []*string
+	pattern string
 
 	rows, expectation *float64
 	approximate       string
@@ -59,7 +60,7 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 	decoded, caveat := decode()
 	e := &estimate{graph: gen.graphs[s.Graph], bound: s.Template.Bind(decoded)}
 	if !gen.config.Log.Redact {
-		e.values = params.Show(decoded)
+		e.values, e.pattern = params.Show(decoded), e.graph.Names.Of(e.bound.Branches)
 	}
 	// The estimator starts to settle for less well before the deadline.
 	if degraded := e.compute(deadline, caveat); degraded && 4*time.Since(started) >= deadline.Sub(started) {
@@ -146,7 +147,7 @@ func setSpread(r *record.Record, spread estimator.Spread) {
 }
 
 func (e *estimate) size() int {
-	size := 2*entryBytes + len(e.approximate) + (&record.Record{Params: e.values}).Size()
+	size := 2*entryBytes + len(e.approximate) + (&record.Record{Params: e.values, Pattern: e.pattern}).Size()
 	for _, branch := range e.bound.Branches {
 		size += 3 * querySize(branch.Query) // with room for the steered text
 	}

@@ -72,7 +72,7 @@ func (s *session) begin(r *request, sent *statement) *execution {
 		})
 	}
 	e, out := x.estimate, x.record
-	out.Action, out.Atoms, out.Params = record.Observed, query.Template.Atoms(), e.values
+	out.Action, out.Atoms, out.Params, out.Pattern = record.Observed, query.Template.Atoms(), e.values, e.pattern
 	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
 	if x.partial = e.graph.HidesRowsFrom(s.settings.current.Role); x.partial {
 		out.Approximate = strings.TrimPrefix(out.Approximate+"; rows that policies may hide from the role were counted", "; ")

@@ -27,9 +27,9 @@ type session struct {
 	prepared preparedStatements
 	doubts   doubts
 	// moves counts the times that FETCH or MOVE has met no cursor that is followed.
-	moves    int
-	cursors  map[string]*cursor
-	hints    hintState
+	moves   int
+	cursors map[string]*cursor
+	hints   hintState
 }
 
 func (a *Advisor) open(conn proxy.Session) *session {

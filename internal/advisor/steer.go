@@ -101,6 +101,8 @@ func (x *execution) unsteerable() error {
 	switch {
 	case slices.Contains(c.Steering.Exclude, x.record.Fingerprint):
 		return errors.New("its fingerprint is in steering.exclude")
+	case c.Steering.Only != nil && !slices.Contains(c.Steering.Only, x.record.Fingerprint):
+		return errors.New("its fingerprint is not in steering.only")
 	case x.statement.Command != sqltocq.Other:
 		return errors.New("it is an EXECUTE or a cursor, or has another effect on the session")
 	case len(x.statements) > 1:

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -18,6 +19,8 @@ type Steering struct {
 	AnyOrder bool `toml:"any_order"`
 	// Exclude lists fingerprints.
 	Exclude []string `toml:"exclude"`
+	// Only, unless nil, lists the fingerprints that may be steered.
+	Only []string `toml:"only"`
 }
 
 func defaultSteering() Steering { return Steering{Cheap: Duration{2 * time.Millisecond}, Guard: true} }
@@ -26,11 +29,15 @@ func (c *Config) checkSteering() error {
 	if c.Steering.Cheap.Duration < 0 {
 		return c.Errorf("steering.cheap", `steering.cheap must be a duration with a unit, such as "2ms"`)
 	}
-	for i, fingerprint := range c.Steering.Exclude {
+	return cmp.Or(c.checkFingerprints("steering.exclude", c.Steering.Exclude), c.checkFingerprints("steering.only", c.Steering.Only))
+}
+
+func (c *Config) checkFingerprints(key string, list []string) error {
+	for i, fingerprint := range list {
 		if _, err := strconv.ParseUint(fingerprint, 16, 64); err != nil || len(fingerprint) != 16 {
-			return c.Errorf("steering.exclude", "%q in steering.exclude is not a fingerprint; copy its 16 digits from the log or the report", fingerprint)
+			return c.Errorf(key, "%q in %s is not a fingerprint; copy its 16 digits from the log or the report", fingerprint, key)
 		}
-		c.Steering.Exclude[i] = strings.ToLower(fingerprint)
+		list[i] = strings.ToLower(fingerprint)
 	}
 	return nil
 }

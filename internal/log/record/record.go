@@ -30,10 +30,12 @@ type Record struct {
 	// Params holds the bound values as text, and nil for NULL.
 	Params      []*string `json:"params,omitempty"`
 	Fingerprint string    `json:"fingerprint,omitempty"`
-	Graph       string    `json:"graph,omitempty"`
-	Atoms       int       `json:"atoms,omitempty"`
-	Database    string    `json:"database,omitempty"`
-	User        string    `json:"user,omitempty"`
+	// Pattern is the join, with its predicates by name.
+	Pattern  string `json:"pattern,omitempty"`
+	Graph    string `json:"graph,omitempty"`
+	Atoms    int    `json:"atoms,omitempty"`
+	Database string `json:"database,omitempty"`
+	User     string `json:"user,omitempty"`
 	// Explain is set for EXPLAIN, whose duration is not the query's.
 	Explain bool `json:"explain,omitempty"`
 
@@ -60,6 +62,28 @@ type Record struct {
 
 	EstimateMS *float64 `json:"estimate_ms,omitempty"`
 	DurationMS *float64 `json:"duration_ms,omitempty"`
+
+	// Unlogged counts the further executions of its fingerprint that the record
+	// stands for, and UnloggedMS is the server's time for them all.
+	Unlogged   int64   `json:"unlogged,omitempty"`
+	UnloggedMS float64 `json:"unlogged_ms,omitempty"`
+}
+
+// Canceled is the SQLSTATE of a cancel or a timeout.
+const Canceled = "57014"
+
+// Executions counts those that the record stands for.
+func (r *Record) Executions() int64 { return 1 + min(max(r.Unlogged, 0), math.MaxInt32) }
+
+// TotalMS is the server's time for those executions, as far as it is known.
+func (r *Record) TotalMS() float64 { return Plausible(r.DurationMS) + Plausible(&r.UnloggedMS) }
+
+// Plausible reads a time from a log so that it can be added up. An unknown one is 0.
+func Plausible(ms *float64) float64 {
+	if ms == nil {
+		return 0
+	}
+	return min(max(*ms, 0), math.MaxFloat32)
 }
 
 // Number makes a field's value. JSON has no NaN, which becomes unknown, and no
@@ -95,7 +119,7 @@ func (r *Record) SetActual(rows int64) {
 // Size is about how many bytes the record keeps alive.
 func (r *Record) Size() int {
 	const fixed = 400
-	size := fixed + len(r.SQL) + len(r.Hint) + len(r.RewrittenSQL)
+	size := fixed + len(r.SQL) + len(r.Pattern) + len(r.Hint) + len(r.RewrittenSQL)
 	for _, p := range r.Params {
 		size += 24
 		if p != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
@@ -22,6 +23,8 @@ type Graph struct {
 	// Estimator is nil while there is no summary.
 	Estimator *estimator.Estimator
 	Info      summarystore.Info
+	// Names is nil along with Estimator.
+	Names *pattern.Names
 
 	drift   atomic.Pointer[drift]
 	readers atomic.Pointer[readers]
@@ -51,7 +54,7 @@ func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) 
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
 	}
 	rename(schema, g)
-	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info()}, nil
+	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info(), Names: pattern.NewNames(schema.Tables, summary.Content())}, nil
 }
 
 // rename gives a schema the config's names. Clients ask for the database by the

@@ -34,7 +34,7 @@ func (k *Keeper) followSurroundings(ctx context.Context, m *catalog.Mapping) {
 	if outline(schema) == outline(*old.Schema) { // a new version would empty the caches
 		return
 	}
-	g := &Graph{Schema: &schema, Estimator: old.Estimator, Info: old.Info}
+	g := &Graph{Schema: &schema, Estimator: old.Estimator, Info: old.Info, Names: old.Names}
 	g.drift.Store(old.drift.Load())
 	g.readers.Store(old.readers.Load())
 	k.current.Store(g)
