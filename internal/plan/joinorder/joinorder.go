@@ -79,6 +79,8 @@ type Options struct {
 	EitherSide bool
 	// Hashes avoids lookups, and Loops avoids hash joins.
 	Hashes, Loops bool
+	// Stages, if there are any, are ever larger sets that must each be joined before anything is added to them.
+	Stages []block.Set
 	// Tied rules out cross products.
 	Tied bool
 	// Past the deadline, unless it is zero, searches settle for less.
@@ -113,6 +115,7 @@ func newProblem(g *block.Group, context block.Set, model Model, o Options) *Prob
 			neighbours: model.Neighbours(table) & g.All, needs: model.Needs(table) &^ context,
 		})
 	}
+	o.Stages = nil
 	for _, nested := range g.Groups {
 		if nested.Idle {
 			continue
@@ -148,6 +151,11 @@ func (p *Problem) stands(plan *Plan) bool {
 	return plan.Group == nil && plan.needs == 0 || p.isDistinct(plan)
 }
 
+// keepsStages reports whether a join lies inside or outside each stage, or else includes it.
+func (p *Problem) keepsStages(tables block.Set) bool {
+	return !slices.ContainsFunc(p.Stages, func(stage block.Set) bool { return tables&stage != 0 && !stage.Has(tables) && !tables.Has(stage) })
+}
+
 func (p *Problem) late() bool { return !p.Deadline.IsZero() && time.Now().After(p.Deadline) }
 
 // extend returns the best join of a plan with each member that can come next.
@@ -157,7 +165,7 @@ func (p *Problem) extend(plan *Plan) []*Plan {
 	for _, tied := range []bool{true, false} {
 		for _, member := range p.members {
 			isTied := member.Tables&plan.neighbours != 0 || member.neighbours&plan.Tables != 0 || member.needs != 0 || member.Group != nil
-			if member.Tables&plan.Tables != 0 || isTied != tied {
+			if member.Tables&plan.Tables != 0 || isTied != tied || !p.keepsStages(plan.Tables|member.Tables) {
 				continue
 			}
 			if joined := p.join(plan, member, p.rowsWith(plan, member)); !math.IsInf(joined.Cost, 1) {
@@ -178,6 +186,9 @@ func (p *Problem) Best() *Plan {
 	for _, first := range p.members {
 		if best != nil && p.enough(best) {
 			break
+		}
+		if p.Stages != nil && !p.Stages[0].Has(first.Tables) {
+			continue
 		}
 		if plan := p.greedy(first, bound); plan != nil {
 			best, bound = plan, plan.Cost
@@ -244,6 +255,9 @@ func (p *Problem) improve(best *Plan) *Plan {
 				continue
 			}
 			tables, bound := plan.Tables|other.Tables, best.Cost
+			if !p.keepsStages(tables) {
+				continue
+			}
 			if cost, seen := cheapest[tables]; seen {
 				bound = min(bound, cost)
 			}

@@ -29,7 +29,7 @@ func (p *planner) advise(cost float64) (*Text, error) {
 	for _, m := range p.joining() {
 		at := len(a.items)
 		a.items = slices.Insert(a.items, at, "")
-		order := a.order(m, m.plan, 0)
+		order := a.order(m, m.plan)
 		a.items[at] = "JOIN_ORDER(" + order + ")"
 		tables, indexes := m.insistences()
 		for i, t := range tables {
@@ -45,19 +45,16 @@ func (p *planner) advise(cost float64) (*Text, error) {
 
 func (a *adviser) add(tag, target string) { a.items = append(a.items, tag+"("+target+")") }
 
-// order returns a plan's tables, and adds its methods. before has the tables to which the plan is joined.
-func (a *adviser) order(m *model, p *joinorder.Plan, before block.Set) string {
+// order returns a plan's tables, and adds its methods.
+func (a *adviser) order(m *model, p *joinorder.Plan) string {
 	switch p.Method {
 	case joinorder.Scan:
 		return a.list(m, p.Tables)
 	case joinorder.Nested:
-		if p.Group.Kind == block.Semi && !before.Has(p.Group.Needs) {
-			a.add("SEMIJOIN_UNIQUE", a.list(m, p.Tables))
-		}
-		return a.order(m, p.Inner, 0)
+		return a.order(m, p.Inner)
 	default:
 	}
-	outer, inner := a.order(m, p.Outer, 0), a.order(m, p.Inner, p.Outer.Tables)
+	outer, inner := a.order(m, p.Outer), a.order(m, p.Inner)
 	if p.Inner.Tables.Len() > 1 {
 		inner = "(" + inner + ")"
 	}

@@ -33,6 +33,8 @@ type model struct {
 	plan  *joinorder.Plan
 	// cost is the plan's, up to where it stops.
 	cost float64
+	// collapse, unless 0, is the join_collapse_limit under which the plan is to be found.
+	collapse int
 	// sorted is set if the plan reads its first table in the order of that key.
 	sorted *resolve.SortKey
 }
@@ -77,7 +79,7 @@ func (m *model) table(bit block.Set) *table { return m.tables[bit.First()] }
 func (m *model) problem(o joinorder.Options) *joinorder.Problem {
 	o.EitherSide, o.Deadline = m.Backend == Rewrite, m.deadline
 	// PostgreSQL does not consider a cross product that it can avoid.
-	o.Tied = m.Backend != Rewrite && slices.ContainsFunc(m.tables, func(t *table) bool { return t.needs != t.Needs })
+	o.Tied = o.Tied || m.Backend != Rewrite && slices.ContainsFunc(m.tables, func(t *table) bool { return t.needs != t.Needs })
 	return joinorder.NewProblem(m.block.Group, m, o)
 }
 

@@ -24,7 +24,8 @@ const (
 func (m *model) search() error {
 	// What a view joins cannot be reordered by a rewrite, whose settings leave it only hash joins.
 	frozen := m.Backend == Rewrite && m.block.InView
-	m.plan, m.sorted = m.problem(joinorder.Options{Hashes: frozen, Loops: m.lessons.loops && !frozen}).Best(), nil
+	m.sorted, m.collapse = nil, 0
+	m.plan = m.problem(joinorder.Options{Hashes: frozen, Loops: m.lessons.loops && !frozen}).Best()
 	if m.plan == nil {
 		return errors.New("a constant reaches a table only through a join, which hints cannot express; rewrite mode can")
 	}
@@ -36,6 +37,10 @@ func (m *model) search() error {
 	m.cost = m.plan.Cost
 	if share := m.share(); share < 1 && !frozen && !m.lessons.neverStops {
 		m.stopEarly(share)
+	}
+	// The limit is one for all blocks.
+	if m.Backend == PlanAdvice && m.cost == m.plan.Cost && !slices.ContainsFunc(m.Blocks, func(b *block.Block) bool { return b != m.block && len(b.Tables) > 2 }) {
+		m.shortenSearch()
 	}
 	return nil
 }

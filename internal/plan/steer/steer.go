@@ -214,8 +214,9 @@ func withoutExtras(cost float64) []Setting {
 const (
 	// maxRounds bounds the texts that are tried. The last has only lookups.
 	maxRounds = 4
-	// A plan that takes less than worthComparing is not worth having PostgreSQL
-	// make its own. Otherwise that one stands unless it takes worthSteering times longer.
+	// A plan that takes less than worthComparing is not worth having PostgreSQL make its own, nor is
+	// one that takes little longer than that would.
+	// Otherwise that one stands unless it takes worthSteering times longer.
 	worthComparing, worthSteering = float64(25 * time.Millisecond), 1.25
 )
 
@@ -255,7 +256,7 @@ func (p *planner) verified() (*Text, error) {
 
 // beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost.
 func (p *planner) beats(cost float64) error {
-	if cost < worthComparing || p.Cheap == 0 {
+	if cost < worthComparing || p.Cheap == 0 || p.planningTime() > cost*(worthSteering-1) {
 		return nil
 	}
 	p.order = p.rangeTableOrder()
