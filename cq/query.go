@@ -36,6 +36,43 @@ type Restriction struct {
 	Exclude KindSet
 }
 
+// Filter narrows a variable by a condition on its text, such as a range. An
+// estimator tries it on the values that its summary keeps.
+type Filter struct {
+	Var Var
+	// Prefix is how the resources that can pass begin, such as Literal("") or Name(0, "").
+	Prefix Resource
+	// Passes is given what follows the prefix. It is safe for concurrent use.
+	Passes func(text string) bool
+	// Null is set if the rows where the column is NULL pass too.
+	Null bool
+	// Equality is set if few resources are expected to pass.
+	Equality bool
+	// Costly is set if Passes takes more than a comparison does.
+	Costly bool
+	// Guess is the share of rows that is taken to pass if there are no values.
+	Guess float64
+	// Name describes the condition without its constants.
+	Name string
+}
+
+// Factor stands for rows that the summary does not hold, which are joined to
+// the query by an equality: an unmapped table, or constants under a function.
+// The side with fewer values is taken to have only values of the other. So the
+// query's size is multiplied by Rows, and divided by the largest of Distinct
+// and the number of values of each of Vars.
+type Factor struct {
+	Rows, Distinct float64
+	Vars           []Var
+}
+
+// Grouping is what DISTINCT or GROUP BY tells rows apart by.
+type Grouping struct {
+	Vars []Var
+	// Others is the number of combinations of its other columns: 1 if there are none.
+	Others float64
+}
+
 // Mode says how a nested query bears on the rows of the query around it.
 type Mode uint8
 
@@ -61,4 +98,7 @@ type Query struct {
 	Atoms        []Atom
 	Restrictions []Restriction
 	Nested       []Nested
+	// The paper's expectation leaves these out.
+	Filters []Filter
+	Factors []Factor
 }

@@ -15,6 +15,12 @@ const Null Resource = "\x00N"
 // Literal is the resource for a value of a table's separate column for literals.
 func Literal(text string) Resource { return Resource("\x00L" + text) }
 
+// Typed is the resource for a subject or object of two columns.
+func Typed(typ, id string) Resource { return Resource("\x00T" + typ + "\x00" + id) }
+
+// Value is the [Literal] for a value of one of a table's several value columns.
+func Value(column, text string) Resource { return Literal(column + "\x00" + text) }
+
 // Name stands for every resource to which a dictionary gives the term text.
 func Name(dictionary int, text string) Resource {
 	return Resource("\x00D" + strconv.Itoa(dictionary) + ":" + text)

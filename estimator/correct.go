@@ -20,29 +20,49 @@ func (w *workspace) corrected(p *problem, deadline time.Time, samples int) float
 	closure, limit := 1.0, math.Inf(1)
 	if forest := w.forest(p); forest != nil && len(w.summary.Cycles) > 0 {
 		// Cycles that overlap can add up to more than closing every time.
-		if closure = w.closure(p); closure > 1 {
+		if closure = w.closure(p, nil); closure > 1 {
 			w.begin(time.Time{}, samples)
 			limit = w.evaluate(forest, w.bestTerm(forest))
 		}
 	}
+	together := w.togetherness(p, noNode)
 	w.begin(deadline, samples)
 	rows := w.evaluate(p, w.bestTerm(p))
-	return min(rows*closure, max(rows, limit))
+	return together * min(rows*closure, max(rows, limit))
 }
 
-// bestTerm is formula (1), corrected for constants and uneven degrees.
-func (w *workspace) bestTerm(p *problem) term {
+// sketchedTerm is formula (1), corrected for constants.
+func (w *workspace) sketchedTerm(p *problem) term {
 	t := w.newTerm(p, w.apart(len(p.atoms)))
-	if w.summary.Sketches == nil {
-		return t
-	}
-	t.adjust = func(atom, label int) *matrix {
-		for end, v := range p.atoms[atom].variables[:predicate] {
+	t.adjust = func(atom, label int) scaled { return scaled{w.sketchedAtom(p, p.atoms[atom], label), 1} }
+	return t
+}
+
+func (w *workspace) sketchedAtom(p *problem, a atom, label int) *matrix {
+	if w.summary.Sketches != nil {
+		for end, v := range a.variables[:predicate] {
 			if m := w.sketched(&p.variables[v], summary.SlotOf(label, end)); m != nil {
 				return m
 			}
 		}
-		return w.labels[label].single
+	}
+	return w.labels[label].single
+}
+
+// bestTerm also corrects for pooled graphs and uneven degrees.
+func (w *workspace) bestTerm(p *problem) term {
+	t := w.sketchedTerm(p)
+	if w.summary.Sketches == nil {
+		return t
+	}
+	if poolings := w.poolings(p); poolings != nil {
+		t.adjust = func(atom, label int) scaled {
+			m := w.sketchedAtom(p, p.atoms[atom], label)
+			if w.isPooled(label) {
+				return w.pooled(m, poolings[atom])
+			}
+			return scaled{m, 1}
+		}
 	}
 	for i, a := range p.atoms {
 		for end, v := range a.variables[:predicate] {

@@ -22,12 +22,14 @@ type cycle struct {
 	atoms uint64
 }
 
-// closure returns the correction for a query's cycles.
-func (w *workspace) closure(p *problem) float64 {
+// closure returns the correction for a query's cycles: those whose atoms are wanted, unless that is nil.
+func (w *workspace) closure(p *problem, wanted func(atoms uint64) bool) float64 {
 	factor := 1.0
 	if len(p.atoms) <= 64 {
 		for _, c := range shortCycles(p) {
-			factor *= w.closureOf(c.slots)
+			if wanted == nil || wanted(c.atoms) {
+				factor *= w.closureOf(c.slots)
+			}
 		}
 	}
 	return factor
@@ -46,7 +48,7 @@ func (w *workspace) forest(p *problem) *problem {
 	if closing == nil {
 		return nil
 	}
-	forest := &problem{variables: p.variables, positions: p.positions}
+	forest := p.with()
 	for i, a := range p.atoms {
 		if !slices.Contains(closing, i) {
 			forest.atoms = append(forest.atoms, a)

@@ -37,6 +37,13 @@
 // # Corrections
 //
 // Real graphs are not average ones. Where the summary records how, [Result].Rows
-// corrects formula (1) for constants, uneven degrees (correct.go) and cycles
-// (cycle.go). [Result].Expectation is never corrected.
+// corrects formula (1) for constants, uneven degrees (correct.go), cycles
+// (cycle.go), constants that go together (together.go) and pooled graphs
+// (pool.go). [Result].Expectation is never corrected.
+//
+// # Beyond the paper's queries
+//
+// Ranges and patterns are tried on a sample of values (filter.go). Chances in
+// place of means count distinct values (distinct.go). Where the data is at
+// hand, the rows around the constants replace their part of the model (live.go).
 package estimator

@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +16,13 @@ import (
 // The zero deadline means none. Exact results take time exponential in the
 // number of atoms that share a predicate, so only trusted queries should go without.
 type Estimator struct {
+	*model
+	// fresh is nil unless [Estimator.Live] made it. It has the rows of the atoms with a constant that the summary lacks.
+	fresh map[freshAtom]float64
+}
+
+// model is a summary, prepared for estimation.
+type model struct {
 	summary *summary.Content
 	exact   bool
 	// sizes has each bucket's size, and kinds the kinds that occur.
@@ -23,6 +31,10 @@ type Estimator struct {
 	// labels parallels the summary's.
 	labels    []label
 	incidence [][]summary.Incident
+	// values lists some of each bucket's, or is nil.
+	values func() [][]cq.Resource
+	// pooledRows is the mean size of a pooled graph.
+	pooledRows float64
 
 	matrices matrixCache
 	// closures maps a cycle's key to its correction.
@@ -35,7 +47,7 @@ type Result struct {
 	// Rows is the best estimate of the query's size.
 	Rows float64
 	// Expectation is the paper's E. It is only ever exact: HasExpectation is
-	// false if time ran out, or the query has nested parts.
+	// false if time ran out, or the query has nested parts or names a pooled graph.
 	Expectation    float64
 	HasExpectation bool
 	// Approximate says what was guessed or left out.
@@ -55,7 +67,13 @@ const (
 // New prepares a summary for estimation.
 func New(s *summarystore.Summary) *Estimator {
 	content := s.Content()
-	e := &Estimator{summary: content, exact: content.Exact()}
+	e := &Estimator{model: &model{summary: content, exact: content.Exact()}}
+	e.values = sync.OnceValue(func() [][]cq.Resource { return content.Values.Unpack(len(content.Buckets)) })
+	if pool := content.Pool; pool != nil {
+		for _, rows := range pool.Rows {
+			e.pooledRows += float64(rows) / float64(len(pool.Rows))
+		}
+	}
 	e.sizes = vector{id: idSizes, dense: true, values: make([]float64, len(content.Buckets))}
 	for i, b := range content.Buckets {
 		e.sizes.values[i] = float64(b.Size)
@@ -76,34 +94,51 @@ func New(s *summarystore.Summary) *Estimator {
 func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
 	w := e.workspace()
 	defer w.release()
-	p := w.compile(q)
-	scale := w.applyNested(p, q)
+	p, scale := w.prepare(q)
 
 	var r Result
-	corrected := e.summary.Sketches != nil
-	if corrected {
-		if r.Rows = w.corrected(p, deadline, correctedSamples); w.late {
-			if r.Rows = w.corrected(p, time.Time{}, fewestSamples); w.sampled {
-				w.note(whySampled)
-			}
+	corrected, why := e.summary.Sketches != nil, ""
+	if !corrected {
+		r.Rows, why = w.expectation(p, deadline, true)
+	} else if r.Rows = w.corrected(p, deadline, correctedSamples); w.late {
+		if r.Rows = w.corrected(p, time.Time{}, fewestSamples); w.sampled {
+			w.note(whySampled)
 		}
 	}
-	why := ""
-	if !corrected || len(q.Nested) == 0 {
-		r.Expectation, why = w.expectation(p, deadline, !corrected)
-	}
-	if !corrected {
-		r.Rows = r.Expectation
-	} else if why != "" {
-		why = whyNoExpectation
-	}
-	r.Rows, r.Expectation = finite(r.Rows*scale), finite(r.Expectation)
-	if r.HasExpectation = why == "" && len(q.Nested) == 0; !r.HasExpectation {
-		r.Expectation = 0
-	}
 	w.note(why)
-	r.Approximate, r.UnknownConstant = w.notes, w.unknownConstant
+	switch {
+	case w.poolings(p) != nil, slices.Contains(w.notes, whyPooled):
+		w.note(whyPooled)
+	case len(q.Nested) > 0 || why != "" || e.fresh != nil:
+	case !corrected && len(q.Filters) == 0:
+		r.Expectation, r.HasExpectation = finite(r.Rows), true
+	default:
+		if len(q.Filters) > 0 {
+			p = w.compile(q)
+		}
+		if expectation, why := w.expectation(p, deadline, false); why == "" {
+			r.Expectation, r.HasExpectation = finite(expectation), true
+		} else {
+			w.note(whyNoExpectation)
+		}
+	}
+	r.Rows, r.Approximate, r.UnknownConstant = finite(r.Rows*scale), w.notes, w.unknownConstant
 	return r
+}
+
+// prepare compiles a query with all that goes beyond the paper, and returns a
+// factor that it left out. The queries around q, if it is nested, come last.
+func (w *workspace) prepare(q cq.Query, around ...*problem) (p *problem, scale float64) {
+	scale = 1
+	if w.summary.Pool != nil {
+		q, scale = w.untieGraphs(q)
+	}
+	p = w.compile(q)
+	w.applyFilters(p, q.Filters)
+	for _, f := range q.Factors {
+		scale *= w.factor(f, append(slices.Clip(around), p)...)
+	}
+	return p, scale * p.scale() * w.applyNested(p, q)
 }
 
 // Unmerged evaluates the paper's formula (1) alone, ignoring nested queries. It is a baseline.

@@ -33,10 +33,9 @@ func (w *workspace) applyNested(p *problem, q cq.Query) (scale float64) {
 	scale = 1
 	for _, n := range q.Nested {
 		shared := sharedVariables(p, n.Query)
-		inner := w.compile(n.Query)
-		innerScale := w.applyNested(inner, n.Query)
+		inner, innerScale := w.prepare(n.Query, p)
 		w.begin(time.Time{}, nestedSamples)
-		exact := w.exact && !reachesPast(p, inner, n.Query)
+		exact := w.exact && n.Query.Factors == nil && !reachesPast(p, inner, n.Query)
 		switch {
 		case len(shared) == 0:
 			scale *= rowsFor(n.Mode, innerScale*w.evaluate(inner, w.bestTerm(inner)))
@@ -118,12 +117,12 @@ func (w *workspace) perBucket(mode cq.Mode, inner *problem, v int, scale float64
 
 // meanMatches is the mean number of inner's matches per row of outer.
 func (w *workspace) meanMatches(outer, inner cq.Query) float64 {
-	alone := w.corrected(w.compile(outer), time.Time{}, correctedSamples)
+	p, scale := w.prepare(cq.Query{Atoms: outer.Atoms, Restrictions: outer.Restrictions})
+	alone := scale * w.corrected(p, time.Time{}, correctedSamples)
 	if alone == 0 {
 		return 0
 	}
-	q := cq.Query{Atoms: slices.Concat(outer.Atoms, inner.Atoms), Restrictions: slices.Concat(outer.Restrictions, inner.Restrictions), Nested: inner.Nested}
-	joined := w.compile(q)
-	scale := w.applyNested(joined, q)
+	inner.Atoms, inner.Restrictions = slices.Concat(outer.Atoms, inner.Atoms), slices.Concat(outer.Restrictions, inner.Restrictions)
+	joined, scale := w.prepare(inner)
 	return scale * w.corrected(joined, time.Time{}, correctedSamples) / alone
 }

@@ -31,14 +31,25 @@ const (
 type atom struct {
 	variables [4]int
 	labels    []int
+	// scale multiplies its rows.
+	scale float64
+}
+
+func (p *problem) scale() float64 {
+	scale := 1.0
+	for _, a := range p.atoms {
+		scale *= a.scale
+	}
+	return scale
 }
 
 type variable struct {
 	domain
 	// count has the number of allowed resources in each bucket.
 	count vector
-	// factors weight each of those resources, on behalf of nested queries.
+	// factors weight each of those resources, on behalf of filters and nested queries.
 	factors []vector
+	tenancy tenancy
 }
 
 // domain is a set of resources. Its lists are sorted by bucket, then id.
@@ -51,6 +62,13 @@ type domain struct {
 }
 
 func (w *workspace) compile(q cq.Query) *problem {
+	if w.fresh != nil {
+		return w.compileFresh(q)
+	}
+	return w.compileKnown(q)
+}
+
+func (w *workspace) compileKnown(q cq.Query) *problem {
 	p := &problem{index: map[cq.Var]int{}, positions: 2, atoms: make([]atom, len(q.Atoms)), variables: make([]variable, 0, 4*len(q.Atoms))}
 	for i, a := range q.Atoms {
 		for position, t := range [4]cq.Term{subject: a.S, object: a.O, predicate: a.P, graph: a.G} {
@@ -79,11 +97,17 @@ func (w *workspace) compile(q cq.Query) *problem {
 			}
 		}
 	}
+	if w.summary.Pool != nil {
+		for _, a := range p.atoms {
+			w.admitPool(&p.variables[a.variables[graph]])
+		}
+	}
 	for i := range p.variables {
 		p.variables[i].count = w.count(p.variables[i].domain)
 	}
 	for i := range p.atoms {
 		a := &p.atoms[i]
+		a.scale = 1
 		a.labels = w.labelsFor(q.Atoms[i].Relation, &p.variables[a.variables[predicate]].count, &p.variables[a.variables[graph]].count)
 		if q.Atoms[i].P.IsVar() || q.Atoms[i].G.IsVar() || !w.namedExactly(a.labels) {
 			p.positions = 4

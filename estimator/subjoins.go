@@ -23,10 +23,10 @@ const (
 	lateSubjoinSamples = 3
 )
 
-// Subjoins prepares to estimate parts of q, which has at most 64 atoms. Its nested queries are ignored.
+// Subjoins prepares to estimate parts of q, which has at most 64 atoms. Its nested queries and factors are ignored.
 func (e *Estimator) Subjoins(q cq.Query, deadline time.Time) *Subjoins {
 	w := e.workspace()
-	p := w.compile(q)
+	p, _ := w.prepare(cq.Query{Atoms: q.Atoms, Restrictions: q.Restrictions, Filters: q.Filters})
 	return &Subjoins{w: w, whole: p, part: problem{variables: p.variables, positions: p.positions}, deadline: deadline, rows: map[uint64]float64{}}
 }
 
@@ -44,7 +44,7 @@ func (s *Subjoins) Rows(atoms uint64) float64 {
 	if !s.deadline.IsZero() && time.Now().After(s.deadline) {
 		samples = lateSubjoinSamples
 	}
-	rows = finite(s.w.corrected(&s.part, time.Time{}, samples))
+	rows = finite(s.part.scale() * s.w.corrected(&s.part, time.Time{}, samples))
 	s.rows[atoms] = rows
 	return rows
 }

@@ -9,7 +9,7 @@ type term struct {
 	// nodeOf maps variables to nodes.
 	nodeOf []int
 	// adjust, if set, replaces the matrix of an atom that meets no other.
-	adjust func(atom, label int) *matrix
+	adjust func(atom, label int) scaled
 }
 
 // block is a set of atoms on one summary triple.
@@ -150,7 +150,8 @@ func (w *workspace) link(p *problem, t *term) float64 {
 			switch {
 			case by == 0:
 			case t.adjust != nil:
-				parts = append(parts, scaled{t.adjust(b.first, l), by})
+				m := t.adjust(b.first, l)
+				parts = append(parts, scaled{m.matrix, m.by * by})
 			default:
 				parts = append(parts, scaled{w.meeting(l, b.shape), by})
 			}

@@ -13,7 +13,7 @@ import (
 // Spread is the standard deviation of a query's size over the graphs that the summary represents.
 type Spread struct {
 	StdDev float64
-	// Known is false for a query with nested parts, which the paper does not cover.
+	// Known is false for a query with nested parts or a pooled graph, which the paper does not cover.
 	Known bool
 	// Approximate is empty if StdDev is exact, and otherwise says why not.
 	Approximate string
@@ -29,6 +29,9 @@ func (e *Estimator) StdDev(ctx context.Context, q cq.Query) Spread {
 	w := e.workspace()
 	defer w.release()
 	p := w.compile(q)
+	if w.poolings(p) != nil {
+		return Spread{}
+	}
 	twice := p.twice()
 	s := series{problem: twice, meetings: w.meetings(twice), times: varianceTimes(len(p.atoms)), stop: ctx.Done(), allOrNothing: true}
 	if s.mostMerges() == 0 {

@@ -28,6 +28,9 @@ const (
 	idMoment
 	idDiagonal
 	idNested
+	idFilter
+	idDistinct
+	idPool
 )
 
 // mix hashes two words.

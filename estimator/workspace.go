@@ -72,6 +72,7 @@ func (w *workspace) begin(deadline time.Time, samples int) {
 
 func (e *Estimator) workspace() *workspace {
 	if w, ok := e.workspaces.Get().(*workspace); ok {
+		w.Estimator = e
 		return w
 	}
 	n := len(e.summary.Buckets)

@@ -3,6 +3,7 @@ package sqltocq
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 )
@@ -13,9 +14,14 @@ func (t *Template) Bind(params []Param) Bound {
 	bound := Bound{Result: t.result, Limit: -1}
 	for i := range t.branches {
 		branch := &t.branches[i]
-		b.terms, b.vars, b.selectivity = make([]boundTerm, branch.vars), 0, branch.selectivity
-		if q, possible := b.query(&branch.queryTemplate); possible {
-			bound.Branches = append(bound.Branches, Branch{q, b.selectivity, branch.offsets})
+		b.terms, b.vars = make([]boundTerm, branch.vars), 0
+		q, selectivity, possible := b.query(&branch.queryTemplate)
+		if !possible {
+			continue
+		}
+		bound.Branches = append(bound.Branches, Branch{Query: q, Selectivity: selectivity, Offsets: branch.offsets})
+		if t.groups {
+			bound.Branches[len(bound.Branches)-1].Grouping = b.grouping(branch)
 		}
 	}
 	if len(bound.Branches) > 1 && slices.ContainsFunc(t.overlaps, b.mayOverlap) {
@@ -27,26 +33,39 @@ func (t *Template) Bind(params []Param) Bound {
 	if !t.needsAll {
 		bound.Limit, bound.Offset = limit, offset
 	}
-	if len(b.notes) > 0 || !knownLimit || !knownOffset || t.needsAll && (limit == 0 || offset > 0) {
+	hidesOneRow := limit == 0 || offset > 0
+	// Statistics only bear on how large the join is thought to be, not on what it is.
+	guessed := slices.ContainsFunc(b.notes, func(note string) bool { return !strings.HasSuffix(note, statisticsSuffix) })
+	if guessed || !knownLimit || !knownOffset || t.needsAll && hidesOneRow {
 		bound.Result = Incomparable
 	}
-	bound.Approximate, bound.UncertainJoin = b.notes, slices.ContainsFunc(b.notes, bearsOnJoin)
+	if knownLimit && knownOffset && (t.grouped == Rows || !hidesOneRow) {
+		bound.Grouped, bound.groupLimit, bound.groupOffset = t.grouped, limit, offset
+	}
+	bound.Approximate, bound.UncertainJoin = b.notes, b.uncertain || slices.ContainsFunc(b.notes, bearsOnJoin)
 	return bound
 }
 
 type binder struct {
 	params []Param
 	notes  []string
+	// uncertain is set by a filter, on which the estimator has the last word.
+	uncertain bool
 
 	// For the current branch:
 	terms       []boundTerm // by the template's variable
 	vars        cq.Var      // the last variable handed out
-	selectivity float64
+	selectivity float64     // of the current query
 }
 
 type boundTerm struct {
 	cq.Term
 	set bool
+	// inAtoms is set if the current query or one around it has it in an atom. Otherwise
+	// outsideValues counts its values in the columns of a query around.
+	inAtoms       bool
+	outsideValues float64
+	domain        domain
 }
 
 func (b *binder) note(text string) {
@@ -74,20 +93,20 @@ func (b *binder) count(v *value, absent int64) (int64, bool) {
 	return n, true
 }
 
-// query binds q. It reports false if q can have no rows.
-func (b *binder) query(q *queryTemplate) (cq.Query, bool) {
-	var out cq.Query
+// query binds q, and returns a factor on its rows. It reports false if q can have none.
+func (b *binder) query(q *queryTemplate) (out cq.Query, selectivity float64, possible bool) {
+	b.selectivity = q.selectivity
 	b.checkFilters(q.filters)
 	for _, c := range q.checks {
 		if passes, known := c.passes(b.params); !known {
 			b.note(unknownValueNote)
 		} else if !passes {
-			return out, false
+			return out, 0, false
 		}
 	}
 	for i := range q.vars {
 		if !b.variable(&q.vars[i], &out) {
-			return out, false
+			return out, 0, false
 		}
 	}
 	out.Atoms = make([]cq.Atom, len(q.atoms))
@@ -97,14 +116,31 @@ func (b *binder) query(q *queryTemplate) (cq.Query, bool) {
 			S:        b.terms[a.S.Var].Term, P: b.terms[a.P.Var].Term, O: b.terms[a.O.Var].Term, G: b.terms[a.G.Var].Term,
 		}
 	}
+	selectivity = b.selectivity * b.sizeOutside(q, &out)
 	for i := range q.nested {
-		if nested, possible := b.query(&q.nested[i]); possible {
+		if nested, possible := b.nested(&q.nested[i]); possible {
 			out.Nested = append(out.Nested, cq.Nested{Mode: q.nested[i].mode, Query: nested})
 		} else if q.nested[i].mode == cq.Exists {
-			return out, false
+			return out, 0, false
 		}
 	}
-	return out, true
+	return out, selectivity, true
+}
+
+// nested binds a nested query, and leaves the variables as they were for the next.
+func (b *binder) nested(q *queryTemplate) (cq.Query, bool) {
+	around := make([]boundTerm, len(q.vars))
+	for i, v := range q.vars {
+		around[i] = b.terms[v.v]
+	}
+	out, selectivity, possible := b.query(q)
+	if selectivity != 1 {
+		out.Factors = append(out.Factors, cq.Factor{Rows: selectivity})
+	}
+	for i, v := range q.vars {
+		b.terms[v.v] = around[i]
+	}
+	return out, possible
 }
 
 func (b *binder) checkFilters(filters []filterCheck) {
@@ -123,27 +159,49 @@ func (b *binder) checkFilters(filters []filterCheck) {
 // variable gives v its term, and adds its restrictions to q. It reports false if no value is left.
 func (b *binder) variable(v *varTemplate, q *cq.Query) bool {
 	d, possible := b.domain(v)
-	switch {
-	case !possible:
+	if !possible {
 		return false
-	case v.occurrences == 0: // a constant column of a UNION, which no atom needs
-		if !d.isConstant() {
+	}
+	term := &b.terms[v.v]
+	if term.inAtoms = term.inAtoms || v.inAtoms; v.columns != nil && (v.own || term.IsVar()) {
+		term.domain = domain{lists: slices.Clone(d.lists), noneOf: d.noneOf, exclude: d.exclude}
+	} else if v.columns != nil && term.set {
+		term.domain = domain{lists: [][]cq.Resource{{term.Resource}}}
+	}
+	conditions := slices.DeleteFunc(slices.Clone(v.conditions), func(c condition) bool { return c.column.outside != nil })
+	var onID *cq.Filter
+	if v.typed {
+		conditions, onID = b.typedDomain(&d, conditions)
+	}
+	switch {
+	case v.occurrences == 0 && v.own: // a column that no atom needs, or a constant one of a UNION
+		if v.columns == nil && !d.isConstant() {
 			b.note("a dictionary lookup of a constant in a UNION was left out")
 		}
 		return true
-	case v.replaceable && d.isConstant() && (!d.lists[0][0].IsName() || v.occurrences == 1 || d.unique):
-		b.terms[v.v] = boundTerm{cq.Constant(d.lists[0][0]), true}
+	case v.replaceable && len(conditions) == 0 && d.isConstant() && (!d.lists[0][0].IsName() || v.occurrences == 1 || d.unique):
+		term.Term, term.set = cq.Constant(d.lists[0][0]), true
 		return true
-	case !b.terms[v.v].set:
+	case !term.set:
 		b.vars++
-		b.terms[v.v] = boundTerm{cq.Variable(b.vars), true}
+		term.Term, term.set = cq.Variable(b.vars), true
 	}
-	r := cq.Restriction{Var: b.terms[v.v].Var, NoneOf: d.noneOf, Exclude: d.exclude}
+	r := cq.Restriction{Var: term.Var, NoneOf: d.noneOf, Exclude: d.exclude}
 	if r.Var == 0 { // an outer query made it a constant, unaware of a query two levels down
-		if len(d.lists) > 0 || r.NoneOf != nil || r.Exclude != 0 {
+		if len(d.lists) > 0 || r.NoneOf != nil || r.Exclude != 0 || len(conditions) > 0 {
 			b.note(outerConditionNote)
 		}
 		return true
+	}
+	if !v.inAtoms {
+		return true
+	}
+	if onID != nil {
+		onID.Var = r.Var
+		q.Filters = append(q.Filters, *onID)
+	}
+	for _, c := range conditions {
+		b.selectivity *= b.filter(c, r.Var, q)
 	}
 	for _, list := range d.lists {
 		r.OneOf = list

@@ -16,6 +16,8 @@ type atom struct {
 	relation cq.Relation
 	slots    [4]slot // S, P, O, G; 0 where the table has no column
 	offset   int
+	// typed has those of its slots that two columns make up.
+	typed []slot
 }
 
 // blockMode says how a block bears on its parent's rows.
@@ -36,6 +38,12 @@ type facts struct {
 	tests  []test
 	checks []check
 	covers []cover
+	// equalTypes pairs the slots whose type columns are equal.
+	equalTypes [][2]slot
+	// These are estimated from samples and statistics.
+	tables     []*outsideTable
+	conditions []condition
+	ties       []tie
 	// notes name what the facts leave out, and guesses holds the selectivities.
 	notes   []string
 	guesses []float64
@@ -130,15 +138,23 @@ func (b *block) rejectsNull(s slot) bool {
 // isExact reports whether nothing in b was guessed.
 func (b *block) isExact() bool {
 	inexact := func(c *block) bool { return !c.isExact() }
-	return len(b.notes) == 0 && !slices.ContainsFunc(b.children, inexact) &&
+	return len(b.notes) == 0 && !slices.ContainsFunc(b.conditions, func(c condition) bool { return c.column.form != asType }) &&
+		!slices.ContainsFunc(b.children, inexact) &&
 		!slices.ContainsFunc(b.sums, func(arms []*block) bool { return slices.ContainsFunc(arms, inexact) })
 }
 
-// hasAtoms reports whether b's own join reads a mapped table.
-func (b *block) hasAtoms() bool {
-	return len(b.atoms) > 0 ||
-		slices.ContainsFunc(b.children, func(c *block) bool { return c.mode == joined && c.hasAtoms() }) ||
-		slices.ContainsFunc(b.sums, func(arms []*block) bool { return slices.ContainsFunc(arms, (*block).hasAtoms) })
+// hasRows reports whether a join has a table whose size is known.
+func (f *facts) hasRows() bool {
+	return len(f.atoms) > 0 || slices.ContainsFunc(f.tables, (*outsideTable).addsRows)
+}
+
+func (f *facts) hasAtoms() bool { return len(f.atoms) > 0 }
+
+// has reports whether a test holds for a block of b's own join, or if deep, for any block inside b.
+func (b *block) has(test func(*facts) bool, deep bool) bool {
+	inside := func(c *block) bool { return (deep || c.mode == joined || c.mode == arm) && c.has(test, deep) }
+	return test(&b.facts) || slices.ContainsFunc(b.children, inside) ||
+		slices.ContainsFunc(b.sums, func(arms []*block) bool { return slices.ContainsFunc(arms, inside) })
 }
 
 // conjunction is a block without alternatives.
@@ -155,13 +171,17 @@ type nestedConjunction struct {
 func (c conjunction) and(d conjunction) conjunction {
 	return conjunction{
 		facts: facts{
-			atoms:   slices.Concat(c.atoms, d.atoms),
-			equal:   slices.Concat(c.equal, d.equal),
-			tests:   slices.Concat(c.tests, d.tests),
-			checks:  slices.Concat(c.checks, d.checks),
-			covers:  slices.Concat(c.covers, d.covers),
-			notes:   slices.Concat(c.notes, d.notes),
-			guesses: slices.Concat(c.guesses, d.guesses),
+			atoms:      slices.Concat(c.atoms, d.atoms),
+			equal:      slices.Concat(c.equal, d.equal),
+			tests:      slices.Concat(c.tests, d.tests),
+			checks:     slices.Concat(c.checks, d.checks),
+			covers:     slices.Concat(c.covers, d.covers),
+			equalTypes: slices.Concat(c.equalTypes, d.equalTypes),
+			tables:     slices.Concat(c.tables, d.tables),
+			conditions: slices.Concat(c.conditions, d.conditions),
+			ties:       slices.Concat(c.ties, d.ties),
+			notes:      slices.Concat(c.notes, d.notes),
+			guesses:    slices.Concat(c.guesses, d.guesses),
 		},
 		nested: slices.Concat(c.nested, d.nested),
 	}
@@ -169,7 +189,10 @@ func (c conjunction) and(d conjunction) conjunction {
 
 // weight measures the memory and time that a conjunction costs.
 func (c conjunction) weight() int {
-	n := 1 + len(c.atoms) + len(c.tests) + len(c.checks) + len(c.equal)
+	n := 1 + len(c.atoms) + len(c.tests) + len(c.checks) + len(c.equal) + len(c.conditions) + len(c.ties)
+	for _, t := range c.tables {
+		n += 1 + len(t.columns)/8
+	}
 	for _, nested := range c.nested {
 		n += nested.weight()
 	}
@@ -220,7 +243,7 @@ func (b *block) expandAsChild() []conjunction {
 	switch b.mode {
 	case exists:
 		for i, c := range alternatives {
-			if len(c.atoms) > 0 { // a lookup in a dictionary finds at most one row, like a join
+			if c.hasRows() { // a lookup in a dictionary finds at most one row, like a join
 				alternatives[i] = conjunction{nested: []nestedConjunction{{cq.Exists, c}}}
 			}
 			if len(alternatives) > 1 {
@@ -237,7 +260,7 @@ func (b *block) expandAsChild() []conjunction {
 			}
 		}
 		for _, c := range alternatives {
-			if len(c.atoms) > 0 {
+			if c.hasRows() {
 				all.nested = append(all.nested, nestedConjunction{mode, c})
 			} else {
 				all.note("an outer join or NOT EXISTS that reads no mapped table was left out")

@@ -41,6 +41,15 @@ type Bound struct {
 	Limit int64
 	// Offset counts the rows that are skipped first.
 	Offset int64
+
+	// Grouped says what the reply tells about the rows after DISTINCT or GROUP BY: see [Bound.Groups].
+	Grouped                 Result
+	groupLimit, groupOffset int64
+}
+
+// Groups is to those rows as [Bound.JoinSize] is to the join's.
+func (b *Bound) Groups(rows int64) (int64, bool) {
+	return (&Bound{Result: b.Grouped, Limit: b.groupLimit, Offset: b.groupOffset}).JoinSize(rows)
 }
 
 // JoinSize returns the size of the join, given the number of rows in a complete
@@ -56,9 +65,11 @@ func (b *Bound) JoinSize(rows int64) (int64, bool) {
 // Branch is one arm of a UNION ALL or an OR; most statements have just one.
 type Branch struct {
 	Query cq.Query
-	// Selectivity is the guessed share of the query's rows that meet the
-	// conditions it could not express: 1 if there are none.
+	// Selectivity multiplies the query's rows, for the conditions and unmapped
+	// tables that it could not express: 1 if there are none.
 	Selectivity float64
+	// Grouping is nil unless DISTINCT or GROUP BY follows the join.
+	Grouping *cq.Grouping
 	// Offsets[i] is where the table of Query.Atoms[i] is named, in bytes from the
 	// statement's start, or -1 if that is inside a view. Do not modify it.
 	Offsets []int

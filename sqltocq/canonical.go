@@ -4,6 +4,8 @@ import (
 	"math/big"
 	"strconv"
 	"strings"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
 )
 
 // typeClass groups the types whose values compare, and print, alike.
@@ -16,7 +18,9 @@ const (
 	classNumeric
 	classUUID
 	classBool
-	classOther // equal values may print differently, as with citext and jsonb
+	// For the rest, equal values may print differently, as with citext, or 1 and 1.0 in jsonb.
+	classJSONB
+	classOther
 )
 
 func classOf(typeName string) typeClass {
@@ -31,6 +35,8 @@ func classOf(typeName string) typeClass {
 		return classUUID
 	case "bool":
 		return classBool
+	case "jsonb":
+		return classJSONB
 	}
 	return classOther
 }
@@ -59,6 +65,8 @@ func (c typeClass) canonical(text string) (string, bool) {
 			return "f", true
 		}
 		return "", false
+	case classJSONB:
+		return scalar.PrintJSONB(text)
 	default:
 		return text, strings.IndexByte(text, 0) < 0
 	}

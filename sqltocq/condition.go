@@ -1,6 +1,7 @@
 package sqltocq
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
@@ -18,10 +19,10 @@ func (t *translation) conditions(conjuncts []*resolve.Expr, b *block) {
 	}
 }
 
-// condition adds n, or its negation, to b: exactly if it can, and otherwise as a guess.
+// condition adds n, or its negation, to b: exactly if it can, and otherwise approximately.
 func (t *translation) condition(n *resolve.Expr, negated bool, b *block) {
 	if !t.exactCondition(n, negated, b) {
-		t.guess(n, negated, b)
+		t.approximate(n, negated, b)
 	}
 }
 
@@ -31,6 +32,9 @@ func (t *translation) exactCondition(n *resolve.Expr, negated bool, b *block) bo
 	}
 	if test, ok := t.testOf(n, negated); ok {
 		return b.addTest(test)
+	}
+	if t.typeCondition(n, negated, b) {
+		return true
 	}
 	if c, ok := t.checkOf(n, negated); ok {
 		b.checks = append(b.checks, c)
@@ -129,11 +133,14 @@ func (t *translation) equate(l, r operand, b *block) bool {
 	case l.constant != nil:
 		b.checks = append(b.checks, check{subject: *l.constant, op: oneOf, values: []value{*r.constant}})
 		return true
+	case l.form == asType && r.form == asType && b.require(l.owner) && b.require(r.owner):
+		b.equalTypes = append(b.equalTypes, [2]slot{l.slot, r.slot})
+		return true
 	case !l.showsResource(), r.constant != nil && l.mismatches(*r.constant):
 		return false
 	case r.constant != nil:
 		return b.addTest(columnTest{valueTest(l, oneOf, []value{*r.constant}), l, true, l.comparisonCaveat()})
-	case !r.showsResource() || l.form != r.form || !l.class.comparesWith(r.class),
+	case !r.showsResource() || !l.comparesWith(r) && !r.comparesWith(l),
 		l.form == asName && (l.dictionary != r.dictionary || !l.unique || l.termMayBeNull),
 		!b.require(l.owner) || !b.require(r.owner):
 		return false
@@ -143,11 +150,17 @@ func (t *translation) equate(l, r operand, b *block) bool {
 		if o.null != 0 {
 			b.tests = append(b.tests, test{slot: o.slot, exclude: o.null})
 		}
-		if caveat := o.comparisonCaveat(); caveat != "" {
+		if caveat := cmp.Or(o.comparisonCaveat(), o.nullCaveat()); caveat != "" {
 			b.note(caveat)
 		}
 	}
 	return true
+}
+
+// comparesWith reports whether the operands' values are equal just where the contents of their slots are.
+func (o operand) comparesWith(other operand) bool {
+	sameForm := o.form == other.form && o.valueColumn == other.valueColumn || o.form == asID && other.outside != nil
+	return sameForm && (o.class.comparesWith(other.class) || other.unmapped)
 }
 
 // subLink adds EXISTS, IN and their negations.
@@ -232,7 +245,7 @@ func (t *translation) disjunction(args []*resolve.Expr, negated bool, b *block) 
 
 // complement returns the opposite of a block that is just one test or check.
 func (b *block) complement() (facts, bool) {
-	if len(b.tests)+len(b.checks) != 1 || len(b.equal)+len(b.covers)+len(b.children)+len(b.sums) > 0 {
+	if len(b.tests)+len(b.checks) != 1 || len(b.equal)+len(b.equalTypes)+len(b.conditions)+len(b.covers)+len(b.children)+len(b.sums) > 0 {
 		return facts{}, false
 	}
 	if len(b.checks) == 1 {

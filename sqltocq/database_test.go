@@ -13,6 +13,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/explain"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -91,7 +92,7 @@ func (w *world) verify(t *testing.T, sql string, args []string) *sqltocq.Bound {
 		params[i].Text = arg
 	}
 	bound := s.Template.Bind(params)
-	if len(bound.Approximate) > 0 {
+	if len(bound.Approximate) > 0 || !explain.Covers(bound.Branches) && bound.Branches != nil {
 		return &bound
 	}
 	report := func(what string, got float64, want int64) {

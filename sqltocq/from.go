@@ -15,26 +15,41 @@ func (t *translation) fromItem(it *resolve.Item, b *block, alone bool) {
 	case it.Kind == resolve.Join:
 		t.join(it, b)
 	case it.Kind == resolve.Function:
-		b.note("a function in FROM was left out")
+		t.leaveOut(it, "a function in FROM", b)
 	case it.Kind == resolve.Unresolved:
-		b.note(it.Why + " was left out")
-	case it.Kind == resolve.Subquery && (known == nil || known.Role == resolve.View):
+		t.leaveOut(it, it.Why, b)
+	case it.Kind == resolve.Subquery:
 		t.derived(it, b, alone)
 	case known == nil, known.Role == resolve.Unmapped:
-		b.note("the unmapped table " + it.Name + " was left out")
+		t.unmapped(it, b)
 	case known.Role == resolve.Mapped:
 		t.table(it, b)
 	default:
 		id := operand{slot: t.newSlot(), owner: b}
 		b.tests = append(b.tests, test{slot: id.slot, exclude: outsideDictionary(known.Index)})
 		t.dictionaryRow(it, id)
+		if d := &t.graph.Dictionaries[known.Index]; len(d.Columns) > 2 && !t.summaryOnly {
+			t.addOutside(it, &outsideTable{relation: &d.Relation, owner: b, id: id.slot})
+			for i, c := range d.Columns {
+				if c.Name != d.ID && c.Name != d.Term {
+					delete(t.columns, it.Columns[i])
+				}
+			}
+		}
 	}
 }
 
 // derived adds a subquery, a CTE or a view to b.
 func (t *translation) derived(it *resolve.Item, b *block, alone bool) {
-	if !alone && isOneRow(it.Query) {
+	switch {
+	case !alone && isOneRow(it.Query):
 		b.note("a subquery that aggregates was taken as one row")
+		return
+	case it.Query.Operation == resolve.Values:
+		t.leaveOut(it, "a VALUES list", b)
+		return
+	case it.IsView() && it.Relation.Role == resolve.Unmapped && !isPlain(it.Query):
+		t.unmapped(it, b)
 		return
 	}
 	outputs := t.query(it.Query, b, role{}).outputs
@@ -43,6 +58,11 @@ func (t *translation) derived(it *resolve.Item, b *block, alone bool) {
 			t.columns[it.Columns[i]] = outputs[i]
 		}
 	}
+}
+
+// isPlain reports whether a query only picks rows and columns of one table.
+func isPlain(q *resolve.Query) bool {
+	return q.Operation == resolve.Select && len(q.From) == 1 && q.From[0].Kind == resolve.Table && !q.Grouped() && !q.Distinct && q.Limit == nil
 }
 
 // table adds an atom to b.
@@ -63,27 +83,52 @@ func (t *translation) table(it *resolve.Item, b *block) {
 	}
 	b.atoms = append(b.atoms, a)
 
+	for end, column := range [2]string{table.SubjectType, table.ObjectType} {
+		if column != "" {
+			a.typed = append(a.typed, a.slots[2*end])
+		}
+	}
+
 	for i := range table.Columns {
 		c := &table.Columns[i]
-		o := operand{atom: a, column: c, owner: b, encoding: encoding{class: c.class()}}
-		switch position := slices.Index(positions[:], c.Name); {
-		case c.Name == table.Literal:
-			o.slot, o.form, o.null = a.slots[2], asLiteral, ^literalKinds|nullKinds
-			if table.LiteralOverlap {
-				o.caveat = "the summary omits " + c.Name + " where " + table.Object + " is set too"
-			}
-		case position < 0, c.Name == table.Graph && table.PooledGraphs > 0:
-		default:
-			o.slot, o.form = a.slots[position], plain
-			if !c.NotNull {
-				o.null = nullKinds
-			}
-			if c.Name == table.Object && table.Literal != "" {
-				o.null |= literalKinds
-			}
+		if table.Holds(c.Name) {
+			o := table.operand(a, c)
+			o.owner, o.typ = b, t.graph.typeOf(c)
+			t.columns[it.Columns[i]] = o
+		} else if t.outside[it] == nil {
+			t.addOutside(it, &outsideTable{relation: &table.Relation, owner: b, atom: a, mapped: table})
 		}
-		t.columns[it.Columns[i]] = o
 	}
+}
+
+// operand returns what a column that the summary holds stands for.
+func (t *Table) operand(a *atom, c *Column) operand {
+	o := operand{atom: a, column: c, encoding: encoding{class: c.class(), form: plain}}
+	position := slices.Index([]string{t.Subject, t.Predicate, t.Object, t.Graph}, c.Name)
+	switch {
+	case c.Name == t.SubjectType:
+		position, o.form = 0, asType
+	case c.Name == t.ObjectType:
+		position, o.form = 2, asType
+	case position == 0 && t.SubjectType != "", position == 2 && t.ObjectType != "":
+		o.form = asID
+	case position < 0:
+		o.slot, o.form, o.null = a.slots[2], asLiteral, ^literalKinds|nullKinds
+		if c.Name != t.Literal {
+			o.valueColumn = c.Name
+		}
+		if t.LiteralOverlap {
+			o.caveat = "the summary omits " + c.Name + " where " + t.Object + " is set too"
+		}
+		return o
+	}
+	if o.slot = a.slots[position]; !c.NotNull {
+		o.null = nullKinds
+	}
+	if position == 2 && (t.Literal != "" || t.Values != nil) {
+		o.null |= literalKinds
+	}
+	return o
 }
 
 func outsideDictionary(i int) cq.KindSet { return ^cq.KindsWith(cq.KindInDictionary(i)) | nullKinds }
@@ -92,15 +137,13 @@ func outsideDictionary(i int) cq.KindSet { return ^cq.KindsWith(cq.KindInDiction
 func (t *translation) dictionaryRow(it *resolve.Item, id operand) {
 	d := &t.graph.Dictionaries[it.Relation.Index]
 	for i, c := range d.Columns {
-		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: c.class()}}
+		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: c.class()}, typ: t.graph.typeOf(&c)}
 		switch {
 		case c.Name == d.ID:
 			o.form = plain
 		case c.Name == d.Term:
 			o.form, o.dictionary = asName, it.Relation.Index
-			o.unique = slices.ContainsFunc(d.Indexes, func(x Index) bool {
-				return x.Unique && slices.Equal(x.Columns, []string{d.Term})
-			})
+			o.unique = d.isUnique(d.Term)
 			o.termMayBeNull = !c.NotNull
 		case !c.NotNull:
 			o = operand{}
@@ -129,10 +172,10 @@ func (t *translation) join(j *resolve.Item, b *block) {
 	t.conditions(j.On[:len(j.On)-len(j.Merged)], inner)
 	for _, c := range j.Merged {
 		l, r := t.operand(c.Expr.Args[0]), t.operand(c.Expr.Args[1])
-		if !t.equate(l, r, inner) {
-			inner.guess("the join on "+c.Name, joinSelectivity(l, r))
+		if name := "the join on " + c.Name; !t.equate(l, r, inner) && !inner.tie(name, l, r) {
+			inner.guess(name, equalitySelectivity)
 		}
-		if j.JoinType == resolve.Right || j.JoinType == resolve.Inner && !l.showsResource() {
+		if j.JoinType == resolve.Right || j.JoinType == resolve.Inner && (!l.showsResource() || l.outside != nil && r.showsResource()) {
 			l = r
 		}
 		t.columns[c] = l

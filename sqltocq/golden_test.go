@@ -73,6 +73,9 @@ func describe(s *sqltocq.Statement, params []sqltocq.Param) string {
 		if b.Selectivity != 1 {
 			branch += fmt.Sprintf(" * %.2g", b.Selectivity)
 		}
+		if b.Grouping != nil {
+			branch += fmt.Sprintf(" by %v * %.3g", b.Grouping.Vars, b.Grouping.Others)
+		}
 		branches = append(branches, branch)
 	}
 	text += []string{"join", "rows", "count"}[bound.Result] + ": " + cmp.Or(strings.Join(branches, " + "), "empty")
@@ -108,6 +111,12 @@ func describeQuery(g *sqltocq.Graph, q cq.Query) string {
 			text += " is " + describeKinds(g, ^r.Exclude)
 		}
 		parts = append(parts, text)
+	}
+	for _, f := range q.Filters {
+		parts = append(parts, fmt.Sprintf("%v passes %s", cq.Variable(f.Var), f.Name))
+	}
+	for _, f := range q.Factors {
+		parts = append(parts, fmt.Sprintf("* %.3g/max(%.3g %v)", f.Rows, f.Distinct, f.Vars))
 	}
 	for _, n := range q.Nested {
 		parts = append(parts, []string{"exists", "not exists", "optional"}[n.Mode]+" {"+describeQuery(g, n.Query)+"}")

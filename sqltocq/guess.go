@@ -6,8 +6,8 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
-// The summary holds no values to compare, so other conditions get the customary
-// selectivities of System R.
+// Where there are no values to try it on, a condition gets the customary
+// selectivity of System R.
 const (
 	equalitySelectivity = 0.1
 	rangeSelectivity    = 1.0 / 3
@@ -15,7 +15,10 @@ const (
 	otherSelectivity    = 0.5
 )
 
-const inequality = "an inequality"
+const (
+	inequality  = "an inequality"
+	guessSuffix = " was guessed"
+)
 
 // bearsOnJoin reports whether what a note names may change the join's rows by much.
 func bearsOnJoin(note string) bool {
@@ -23,20 +26,49 @@ func bearsOnJoin(note string) bool {
 }
 
 func (f *facts) guess(what string, selectivity float64) {
-	f.note(what + " was guessed")
+	f.note(what + guessSuffix)
 	f.guesses = append(f.guesses, selectivity)
 }
 
-// joinSelectivity takes a join with an unmapped table to find one row, as a foreign key does.
-func joinSelectivity(l, r operand) float64 {
-	if l.unmapped && r.constant == nil || r.unmapped && l.constant == nil {
-		return 1
+// tie is an equality between columns that cannot share a variable, as when a function comes between them.
+type tie [2]operand
+
+// approximate adds a condition that cannot be expressed exactly.
+func (t *translation) approximate(n *resolve.Expr, negated bool, b *block) {
+	if t.summaryOnly || !t.addCondition(n, negated, b) && (negated || !t.addTie(n, b)) {
+		b.guess(describe(n, negated))
 	}
-	return equalitySelectivity
 }
 
-// guess adds a condition that cannot be expressed. Its note names no constant.
-func (t *translation) guess(n *resolve.Expr, negated bool, b *block) {
+func (t *translation) addTie(n *resolve.Expr, b *block) bool {
+	if !n.Is("=") || !rejectsNulls(n) || n.Args[0].Kind == resolve.Row {
+		return false
+	}
+	_, l := t.onlyColumn(n.Args[0])
+	_, r := t.onlyColumn(n.Args[1])
+	name, _ := describe(n, false)
+	return b.tie(name, l, r)
+}
+
+// tie reports false if nothing says how many values the operands have.
+func (b *block) tie(name string, l, r operand) bool {
+	counted := func(o operand) bool {
+		return o.showsResource() && (o.outside == nil || o.outside.distinct > 0) && b.require(o.owner)
+	}
+	switch {
+	case l.unmapped && r.constant == nil, r.unmapped && l.constant == nil:
+		b.note(name + guessSuffix) // it is taken to find one row, as a foreign key does
+	case counted(l) && counted(r):
+		b.note(name + guessSuffix)
+		b.ties = append(b.ties, tie{l, r})
+	default:
+		return false
+	}
+	return true
+}
+
+// describe names a condition without its constants, and guesses its selectivity.
+func describe(n *resolve.Expr, negated bool) (what string, selectivity float64) {
 	var ref *resolve.Expr
 	n.Walk(func(e *resolve.Expr) bool {
 		if ref == nil && e.Text != "" && !e.IsLiteral() {
@@ -44,32 +76,16 @@ func (t *translation) guess(n *resolve.Expr, negated bool, b *block) {
 		}
 		return ref == nil
 	})
-	what, selectivity := t.describe(n)
-	if negated {
-		what = "the negation of " + what
-		selectivity = max(1-selectivity, equalitySelectivity)
+	if what, selectivity = sortOf(n); negated {
+		what, selectivity = "the negation of "+what, max(1-selectivity, equalitySelectivity)
 	}
 	if ref != nil {
 		what += " on " + ref.Text
-		if pooled := t.pooledGraphs(t.operand(ref)); pooled > 0 && selectivity == equalitySelectivity {
-			// A resource mostly stays within one graph or tenant, so only the first choice of one counts.
-			selectivity = 1
-			if _, values, _, ok := t.comparison(n); ok && !t.pooledGuess {
-				selectivity, t.pooledGuess = min(1, float64(len(values))/float64(pooled)), true
-			}
-		}
 	}
-	b.guess(what, selectivity)
+	return what, selectivity
 }
 
-func (t *translation) pooledGraphs(o operand) int64 {
-	if o.atom == nil || t.graph.Tables[o.atom.relation].Graph != o.column.Name {
-		return 0
-	}
-	return t.graph.Tables[o.atom.relation].PooledGraphs
-}
-
-func (t *translation) describe(n *resolve.Expr) (what string, selectivity float64) {
+func sortOf(n *resolve.Expr) (what string, selectivity float64) {
 	switch operator := n.Name; {
 	case n.Item != nil:
 		return "a subquery condition", otherSelectivity
@@ -77,8 +93,6 @@ func (t *translation) describe(n *resolve.Expr) (what string, selectivity float6
 		return "an OR", otherSelectivity
 	case operator == "<>":
 		return inequality, 1 - equalitySelectivity
-	case n.Is("="):
-		return "an equality", joinSelectivity(t.operand(n.Args[0]), t.operand(n.Args[1]))
 	case operator == "=":
 		return "an equality", equalitySelectivity
 	case operator == "<", operator == "<=", operator == ">", operator == ">=":

@@ -1,7 +1,13 @@
 // Package sqltocq translates SQL over mapped tables into conjunctive queries.
 package sqltocq
 
-import "github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
+)
 
 // Graph says how the tables of one database hold one RDF graph. A summary file
 // carries it as JSON, so that statements can be translated with no database at
@@ -23,6 +29,8 @@ type Graph struct {
 	// Others and OtherViews are the rest of the database, which statements may join to the graph.
 	Others     []Relation `json:"others,omitempty"`
 	OtherViews []View     `json:"other_views,omitempty"`
+	// Collation is the database's, as a locale.
+	Collation string `json:"collation,omitempty"`
 	// Functions classifies functions and operators by name. It is for this module's catalog reader.
 	Functions map[string]resolve.FunctionKind `json:"-"`
 }
@@ -64,8 +72,20 @@ type Access struct {
 	Indexes []IndexDefinition `json:"indexes,omitempty"`
 	// Distinct is PostgreSQL's estimate of each column's number of values, or 0.
 	Distinct []float64 `json:"distinct,omitempty"`
+	// Statistics has PostgreSQL's for some of the columns that no summary holds, by name.
+	Statistics map[string]*scalar.Statistics `json:"statistics,omitempty"`
+	// Expressions are those that an index has given statistics.
+	Expressions []Expression `json:"expressions,omitempty"`
 	// PolicyRunsCode is set if a row policy calls a function that can plan queries of its own.
 	PolicyRunsCode bool `json:"policy_runs_code,omitempty"`
+}
+
+// Expression is an indexed expression, described like a column.
+type Expression struct {
+	SQL        string             `json:"sql"`
+	Type       string             `json:"type"`
+	Distinct   float64            `json:"distinct"`
+	Statistics *scalar.Statistics `json:"statistics"`
 }
 
 // IndexDefinition is an index as SQL.
@@ -111,13 +131,29 @@ type Table struct {
 	Graph string `json:"graph,omitempty"`
 	// Literal holds the object, as a cq.Literal, of the rows whose Object is NULL.
 	Literal string `json:"literal,omitempty"`
-	// LiteralOverlap is set when some row has both an Object and a Literal.
+	// Values are several such columns. The first that is not NULL gives a cq.Value.
+	Values []string `json:"values,omitempty"`
+	// SubjectType and ObjectType make a cq.Typed of that end.
+	SubjectType string `json:"subject_type,omitempty"`
+	ObjectType  string `json:"object_type,omitempty"`
+	// LiteralOverlap is set when some row has more than one of Object, Literal and Values.
 	LiteralOverlap bool `json:"literal_overlap,omitempty"`
 	// PooledGraphs is 0 when the summary tells the values of Graph apart.
 	// Otherwise it counts them: they were too many, and every row has the G "".
 	PooledGraphs int64 `json:"pooled_graphs,omitempty"`
 	// Filter is an SQL condition; only the rows that meet it were summarised.
 	Filter string `json:"filter,omitempty"`
+	// ByKey describes other columns, by name, in the rows that have one value of [Table.Key], where those stand out.
+	ByKey map[string]map[string]*scalar.Statistics `json:"by_key,omitempty"`
+}
+
+// Key is the column that says most about what sort of row it is: the predicate, or else the object.
+func (t *Table) Key() string { return cmp.Or(t.Predicate, t.Object) }
+
+// Holds reports whether the summary holds a column's values.
+func (t *Table) Holds(column string) bool {
+	return slices.Contains([]string{t.Subject, t.Predicate, t.Object, t.Literal, t.SubjectType, t.ObjectType}, column) ||
+		slices.Contains(t.Values, column) || column == t.Graph && t.PooledGraphs == 0
 }
 
 // Dictionary is a table that gives the terms behind ids. ID is unique in it.

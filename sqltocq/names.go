@@ -2,6 +2,7 @@ package sqltocq
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
@@ -12,6 +13,36 @@ type graphIndex struct {
 	relations map[QualifiedName]*resolve.Relation // nil for a namesake of which nothing is known
 	filters   [][]filterTerm                      // by table
 	filtered  bool                                // some table has a filter
+	// neighbours are the other graphs of its database.
+	neighbours []*graphIndex
+	// expressions caches the results of expressionKey.
+	expressions sync.Map
+}
+
+// mappedElsewhere returns the name of another graph that maps an item's table, or "".
+func (x *graphIndex) mappedElsewhere(it *resolve.Item) string {
+	for _, g := range x.neighbours {
+		for name, r := range g.relations {
+			if r != nil && r.Role != resolve.Unmapped && name.Name == it.Name && (it.Relation == nil || it.Relation.Schema == name.Schema) {
+				return g.Name
+			}
+		}
+	}
+	return ""
+}
+
+// expressionKey is the resolve.Expr.Key of an expression on a relation's columns.
+func (x *graphIndex) expressionKey(r *Relation, sql string) string {
+	known, ok := x.expressions.Load(sql)
+	if !ok {
+		known = ""
+		if parsed, _, err := resolve.Conditions(sql, x.relations[r.QualifiedName]); err == nil && len(parsed) == 1 {
+			known = parsed[0].Key(func(c *resolve.Column) string { return c.Name })
+		}
+		x.expressions.Store(sql, known)
+	}
+	key, _ := known.(string)
+	return key
 }
 
 func newGraphIndex(g *Graph) *graphIndex {

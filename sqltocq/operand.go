@@ -1,8 +1,11 @@
 package sqltocq
 
 import (
+	"strconv"
+
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
 )
 
 var (
@@ -18,6 +21,8 @@ const (
 	plain                 // as it is
 	asLiteral             // as the text of a cq.Literal
 	asName                // as its term in a dictionary
+	asID                  // as the id of a cq.Typed
+	asType                // as its type
 )
 
 // encoding turns a column's values into resources.
@@ -26,13 +31,20 @@ type encoding struct {
 	class      typeClass
 	dictionary int
 	unique     bool // no two resources share a name
+	// valueColumn names the column if it is one of several for literals.
+	valueColumn string
 }
 
 func (e encoding) resource(text string) cq.Resource {
-	switch e.form {
-	case asLiteral:
+	if e.class == classBool && text != "" {
+		text = strconv.FormatBool(text == "t") // as the cast to text spells it
+	}
+	switch {
+	case e.valueColumn != "":
+		return cq.Value(e.valueColumn, text)
+	case e.form == asLiteral:
 		return cq.Literal(text)
-	case asName:
+	case e.form == asName:
 		return cq.Name(e.dictionary, text)
 	default:
 		return cq.Resource(text)
@@ -56,7 +68,11 @@ type operand struct {
 	// termMayBeNull is set for a dictionary term that can be NULL although its row exists.
 	termMayBeNull bool
 
-	// atom and column are set for a column of a mapped table.
+	typ scalar.Type
+	// outside is set for a column that the summary does not hold.
+	outside *outsideColumn
+
+	// atom is set for a column of a mapped table, and column for that of any known one.
 	atom   *atom
 	column *Column
 	// unmapped is set for a column of a relation that is left out.
@@ -64,12 +80,16 @@ type operand struct {
 }
 
 // showsResource reports whether comparing the value compares the resource.
-func (o operand) showsResource() bool { return o.slot != 0 && o.form != hidden }
+func (o operand) showsResource() bool { return o.slot != 0 && o.form != hidden && o.form != asType }
 
 // column returns what a column stands for. Those of a subquery that was not translated are looked through.
 func (t *translation) column(c *resolve.Column) operand {
 	if o, ok := t.columns[c]; ok {
 		return o
+	}
+	if table := t.outside[c.Item]; table != nil {
+		t.columns[c] = t.outsideOperand(table, c)
+		return t.columns[c]
 	}
 	if c.Source() != nil {
 		return t.column(c.Source())
@@ -88,12 +108,13 @@ func (t *translation) operand(e *resolve.Expr) operand {
 	if e.Kind == resolve.Cast {
 		o, class := t.operand(e.Args[0]), classOf(e.Name)
 		// Integers and uuids print as their resources, and a numeric holds any integer.
-		kept := o.class == class && class != classOther || o.class == classInteger && class == classNumeric ||
+		kept := o.class == class && class < classJSONB || o.class == classInteger && class == classNumeric ||
 			class == classText && (o.class == classInteger || o.class == classUUID)
 		if kept && o.showsResource() && e.Modifiers == nil && !e.ToArray {
-			o.class = class
+			o.class, o.typ.Name = class, e.Name
 			return o
 		}
 	}
-	return operand{}
+	o, _ := t.indexedExpression(e)
+	return o
 }

@@ -12,7 +12,7 @@ func (t *Template) Resolved() *resolve.Statement { return t.resolved }
 func (t *Template) Part(q *resolve.Query, tables []*resolve.Item, conditions []*resolve.Expr) (part *Template, expressed []bool) {
 	defer catchRefusal(new(string))
 	translation, root := newTranslation(t.graph), &block{}
-	translation.orBranches = maxOrBranches + 1
+	translation.orBranches, translation.summaryOnly = maxOrBranches+1, true
 	for _, it := range tables {
 		translation.fromItem(it, root, false)
 	}

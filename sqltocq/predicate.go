@@ -1,7 +1,9 @@
 package sqltocq
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
@@ -77,8 +79,8 @@ func (t *translation) testOf(n *resolve.Expr, negated bool) (columnTest, bool) {
 			op = noneOf
 		}
 		c := columnTest{valueTest(subject, op, values), subject, true, subject.comparisonCaveat()}
-		if op == noneOf && subject.termMayBeNull {
-			c.caveat = nullTermCaveat
+		if op == noneOf {
+			c.caveat = cmp.Or(subject.nullCaveat(), c.caveat)
 		}
 		// NULL <> ALL of an empty array is true.
 		mayBeEmpty := len(values) == 0 || values[0].array
@@ -92,9 +94,7 @@ func (t *translation) testOf(n *resolve.Expr, negated bool) (columnTest, bool) {
 		if (n.Kind == resolve.IsNull) != negated {
 			c.exclude, c.strict = ^o.null, false
 		}
-		if o.termMayBeNull {
-			c.caveat = nullTermCaveat
-		}
+		c.caveat = cmp.Or(o.nullCaveat(), c.caveat)
 		return c, o.slot != 0
 	case resolve.Not:
 		return t.testOf(n.Args[0], !negated)
@@ -108,14 +108,23 @@ func (t *translation) testOf(n *resolve.Expr, negated bool) (columnTest, bool) {
 
 // mismatches reports whether v has a type that PostgreSQL will not compare with the operand's.
 func (o operand) mismatches(v value) bool {
-	return v.cast != classUnknown && o.class != classOther && !v.cast.comparesWith(o.class)
+	return v.cast != classUnknown && o.class != classOther && o.class != classUnknown && !v.cast.comparesWith(o.class)
 }
 
-const nullTermCaveat = "a dictionary's terms were taken not to be NULL"
+// nullCaveat says why the kind of the operand's resource may not tell whether it is NULL.
+func (o operand) nullCaveat() string {
+	switch {
+	case o.termMayBeNull:
+		return "a dictionary's terms were taken not to be NULL"
+	case o.valueColumn != "":
+		return o.valueColumn + " was taken to be set wherever any value column is"
+	}
+	return ""
+}
 
 // comparisonCaveat says why comparing the operand's resources may differ from comparing its values.
 func (o operand) comparisonCaveat() string {
-	if o.class == classOther {
+	if o.class >= classJSONB && o.outside == nil {
 		return "values that are not text, numbers or uuids were compared as they print"
 	}
 	return o.caveat
@@ -239,7 +248,7 @@ func kindsOf(r cq.Resource) cq.KindSet {
 	switch {
 	case r.IsName():
 		return plainKinds &^ outsideDictionary(int(r[2]-'0'))
-	case r != "" && r[0] == 0:
+	case r != "" && r[0] == 0 && !strings.HasPrefix(string(r), string(typedPrefix)):
 		return literalKinds &^ nullKinds
 	}
 	return plainKinds

@@ -11,13 +11,16 @@ type translation struct {
 	graph *graphIndex
 	// columns holds what those of the items so far stand for.
 	columns map[*resolve.Column]operand
+	outside map[*resolve.Item]*outsideTable
 
 	slots      slot
 	orBranches int // the product of the lengths of the ORs that became branches
 	overlaps   []overlap
 	// incomparable is set if the reply's rows may not be the join's, although the join is exact.
 	incomparable bool
-	pooledGuess  bool // the selectivity of a pooled graph column has been applied
+	// summaryOnly is set to leave out what only samples and statistics can estimate.
+	summaryOnly bool
+	grouping    *grouping
 }
 
 func (t *translation) newSlot() slot {
@@ -26,7 +29,7 @@ func (t *translation) newSlot() slot {
 }
 
 func newTranslation(g *graphIndex) *translation {
-	return &translation{graph: g, columns: map[*resolve.Column]operand{}, orBranches: 1}
+	return &translation{graph: g, columns: map[*resolve.Column]operand{}, outside: map[*resolve.Item]*outsideTable{}, orBranches: 1}
 }
 
 func holdsTriples(r *resolve.Relation) bool {
@@ -47,11 +50,13 @@ func translateStatement(g *graphIndex, session *Session, parsed resolve.Parsed) 
 	}
 	defer catchRefusal(&reason)
 	template = newTranslation(g).outermost(s.Query)
-	if s.Explain || s.Use == resolve.Stored || s.Use == resolve.Inserted && template.result == Count {
-		template.result = Incomparable
+	if s.Explain || s.Use == resolve.Stored || s.Use == resolve.Inserted && template.needsAll {
+		template.incomparable()
 	}
 	if len(s.Relations) > 1 {
 		template.resolved = s
+	}
+	if template.resolved != nil || template.keepsTree {
 		template.size += len(s.Text) + 200*s.Nodes
 	}
 	return template, ""
@@ -61,8 +66,13 @@ func translateStatement(g *graphIndex, session *Session, parsed resolve.Parsed) 
 func (t *translation) outermost(q *resolve.Query) *Template {
 	root := &block{}
 	result := t.query(q, root, role{outermost: true})
-	if !root.hasAtoms() {
+	if !root.has((*facts).hasRows, false) || !root.has((*facts).hasAtoms, true) {
 		return newTranslation(t.graph).wrapped(q)
+	}
+	if t.grouping = t.groupingOf(q); result.counts && q.Where == nil && len(q.From) == 1 && q.From[0].Query != nil && !limits(q.From[0].Query, role{}) {
+		if g := t.groupingOf(q.From[0].Query); g != nil && !g.counted { // count(*) of a subquery that groups
+			t.grouping, g.counted = g, true
+		}
 	}
 	template := t.newTemplate(root, q)
 	if result.counts && template.result == Rows {
@@ -95,6 +105,6 @@ func (t *translation) wrapped(q *resolve.Query) *Template {
 	if isExists {
 		template.limit, template.offset = &value{text: "1"}, nil
 	}
-	template.result = Incomparable
+	template.incomparable()
 	return template
 }

@@ -1,6 +1,7 @@
 package sqltocq
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -14,6 +15,9 @@ type Template struct {
 	overlaps []overlap
 	notes    []string
 	result   Result
+	// grouped is to the rows after DISTINCT or GROUP BY as result is to the join's.
+	grouped Result
+	groups  bool
 
 	limit, offset *value // nil if absent
 	needsAll      bool   // an aggregate reads the whole join, whatever the limit
@@ -23,7 +27,11 @@ type Template struct {
 	graph *graphIndex
 	// resolved is kept only if the statement has a join to steer.
 	resolved *resolve.Statement
+	// keepsTree is set if its conditions point into the tree anyway.
+	keepsTree bool
 }
+
+func (t *Template) incomparable() { t.result, t.grouped = Incomparable, Incomparable }
 
 // Atoms returns the number of times that the statement reads a mapped table.
 func (t *Template) Atoms() int { return t.atoms }
@@ -36,9 +44,9 @@ func (t *Template) Size() int { return t.size }
 
 type branchTemplate struct {
 	queryTemplate
-	vars        int
-	selectivity float64
-	offsets     []int
+	vars    int
+	offsets []int
+	groupBy []groupTemplate
 }
 
 // queryTemplate is a cq.Query in which every position holds a variable.
@@ -50,6 +58,24 @@ type queryTemplate struct {
 	// filters must pass for the summary to hold all the rows that are read.
 	filters []filterCheck
 	nested  []queryTemplate
+
+	// selectivity is the product of its guesses.
+	selectivity float64
+	tables      []tableTemplate
+	ties        []tieTemplate
+}
+
+type tableTemplate struct {
+	*outsideTable
+	// key is the variable for a mapped table's [Table.Key].
+	key cq.Var
+	// identity is the variable that picks one row of a dictionary or a mapped table, if one does.
+	identity cq.Var
+}
+
+type tieTemplate struct {
+	vars     []cq.Var
+	distinct float64
 }
 
 type filterCheck struct {
@@ -67,19 +93,25 @@ type varTemplate struct {
 	replaceable bool
 	// occurrences counts its positions, in nested queries too.
 	occurrences int
+	// own is set if this query introduces it, inAtoms if an atom of this query has it, and typed if two columns make it up.
+	own, inAtoms, typed bool
+	columns             []*outsideColumn
+	conditions          []condition
 }
 
 func (t *translation) newTemplate(root *block, q *resolve.Query) *Template {
 	template := &Template{graph: t.graph, result: Rows, overlaps: t.overlaps, size: 256}
 	seen := map[*atom]bool{}
 	for _, c := range root.expand() {
-		if len(c.atoms) == 0 {
+		if !c.hasRows() {
 			template.note("an arm of a UNION that reads no mapped table was left out")
 			continue
 		}
-		b := compiler{graph: t.graph, template: template, seen: seen, parent: []cq.Var{0}, selectivity: 1}
-		branch := branchTemplate{queryTemplate: b.compile(c, cq.Exists, map[slot]cq.Var{}, nil)}
-		branch.vars, branch.selectivity = len(b.parent), b.selectivity
+		b, vars := compiler{graph: t.graph, template: template, seen: seen, parent: []cq.Var{0}}, map[slot]cq.Var{}
+		branch := branchTemplate{queryTemplate: b.compile(c, cq.Exists, vars, nil)}
+		if branch.vars = len(b.parent); t.grouping != nil {
+			branch.groupBy = b.group(t.grouping, vars)
+		}
 		for _, a := range c.atoms {
 			branch.offsets = append(branch.offsets, a.offset)
 		}
@@ -87,8 +119,13 @@ func (t *translation) newTemplate(root *block, q *resolve.Query) *Template {
 	}
 	template.atoms = len(seen)
 	template.limit, template.offset = template.bound(q.Limit), template.bound(q.Offset)
+	if template.groups = t.grouping != nil; template.groups {
+		if template.grouped = Rows; t.grouping.counted {
+			template.grouped = Count
+		}
+	}
 	if t.incomparable {
-		template.result = Incomparable
+		template.incomparable()
 	}
 	return template
 }
@@ -121,8 +158,7 @@ type compiler struct {
 	template *Template
 	seen     map[*atom]bool
 
-	parent      []cq.Var // a union-find forest, whose roots are the lowest variables
-	selectivity float64
+	parent []cq.Var // a union-find forest, whose roots are the lowest variables
 }
 
 func (c *compiler) find(v cq.Var) cq.Var {
@@ -153,13 +189,14 @@ func (c *compiler) compile(j conjunction, mode cq.Mode, vars map[slot]cq.Var, ar
 		c.parent[max(a, b)] = min(a, b)
 	}
 
-	q := queryTemplate{mode: mode, checks: j.checks}
+	q := queryTemplate{mode: mode, checks: j.checks, selectivity: 1}
 	for _, a := range j.atoms {
 		c.seen[a] = true
 		var terms [4]cq.Term
 		for i, s := range a.slots {
 			if terms[i].Var = varOf(s); s != 0 {
-				q.variable(terms[i].Var).occurrences++
+				v := q.variable(terms[i].Var)
+				v.occurrences, v.inAtoms = v.occurrences+1, true
 			}
 		}
 		q.atoms = append(q.atoms, cq.Atom{Relation: a.relation, S: terms[0], P: terms[1], O: terms[2], G: terms[3]})
@@ -173,7 +210,9 @@ func (c *compiler) compile(j conjunction, mode cq.Mode, vars map[slot]cq.Var, ar
 			v.tests = append(v.tests, t)
 		}
 	}
-	c.account(j, around == nil || mode == cq.Exists)
+	c.addApproximate(j, &q, varOf)
+	c.checkTypes(j, &q, varOf)
+	c.account(j)
 	c.settle(&q, first, around)
 	for _, n := range j.nested {
 		if n.mode != cq.Optional || mode == cq.Optional || around == nil { // it cannot change whether there is a row
@@ -181,6 +220,49 @@ func (c *compiler) compile(j conjunction, mode cq.Mode, vars map[slot]cq.Var, ar
 		}
 	}
 	return q
+}
+
+// addApproximate carries over what samples, statistics and guesses estimate.
+func (c *compiler) addApproximate(j conjunction, q *queryTemplate, varOf func(slot) cq.Var) {
+	for _, selectivity := range j.guesses {
+		q.selectivity *= selectivity
+	}
+	for _, t := range j.tables {
+		key, identity := slot(0), t.id
+		if t.atom != nil {
+			if key = cmp.Or(t.atom.slots[1], t.atom.slots[2]); t.relation.isUnique(t.mapped.Subject) {
+				identity = t.atom.slots[0]
+			}
+		}
+		q.tables = append(q.tables, tableTemplate{t, varOf(key), varOf(identity)})
+		for _, column := range t.columns {
+			v := q.variable(varOf(column.slot))
+			v.columns = append(v.columns, column)
+		}
+		c.template.size += 300 * (1 + len(t.columns))
+		c.template.keepsTree = c.template.keepsTree || len(t.columns) > 0 // through their blocks' conditions
+	}
+	for _, x := range j.conditions {
+		v := q.variable(varOf(x.column.slot))
+		v.conditions, c.template.keepsTree = append(v.conditions, x), true
+		x.expr.Walk(func(e *resolve.Expr) bool {
+			if e.Kind == resolve.Param {
+				c.template.retain(value{param: e.Number})
+			}
+			return true
+		})
+	}
+	for _, sides := range j.ties {
+		var t tieTemplate
+		for _, o := range sides {
+			if o.outside != nil {
+				t.distinct = max(t.distinct, o.outside.distinct)
+			} else {
+				t.vars = append(t.vars, varOf(o.slot))
+			}
+		}
+		q.ties = append(q.ties, t)
+	}
 }
 
 const outerConditionNote = "a condition in a subquery or outer join that ties outer tables was left out"
@@ -197,7 +279,7 @@ func (q *queryTemplate) variable(v cq.Var) *varTemplate {
 func (c *compiler) settle(q *queryTemplate, first cq.Var, around *queryTemplate) {
 	q.vars = slices.DeleteFunc(q.vars, func(v varTemplate) bool {
 		switch {
-		case v.occurrences > 0:
+		case v.occurrences > 0, v.columns != nil:
 			return false
 		case v.v < first:
 			c.template.note(outerConditionNote)
@@ -213,29 +295,25 @@ func (c *compiler) settle(q *queryTemplate, first cq.Var, around *queryTemplate)
 		if v.exclude == nullKinds && (v.occurrences > 1 || v.v < first) {
 			v.exclude = 0 // NULL joins nothing anyway
 		}
-		if v.replaceable = v.v >= first; v.replaceable {
+		if v.own = v.v >= first; v.own {
+			v.replaceable = true
 			continue
 		}
-		k := slices.IndexFunc(around.vars, func(o varTemplate) bool { return o.v == v.v && o.occurrences > 0 })
+		k := slices.IndexFunc(around.vars, func(o varTemplate) bool { return o.v == v.v && (o.occurrences > 0 || o.columns != nil) })
 		if k < 0 {
 			c.template.note("a condition that reaches across two levels of subqueries or outer joins was left out")
 			continue
 		}
 		outer := &around.vars[k]
 		outer.occurrences += v.occurrences
-		outer.replaceable = outer.replaceable && v.exclude == 0 && v.tests == nil
+		outer.replaceable = outer.replaceable && v.exclude == 0 && v.tests == nil && v.conditions == nil
 	}
 }
 
-// account carries over j's notes, guesses and sizes.
-func (c *compiler) account(j conjunction, scales bool) {
+// account carries over j's notes and sizes.
+func (c *compiler) account(j conjunction) {
 	for _, note := range j.notes {
 		c.template.note(note)
-	}
-	for _, selectivity := range j.guesses {
-		if scales {
-			c.selectivity *= selectivity
-		}
 	}
 	c.template.size += 128 + 400*len(j.atoms) + 64*len(j.tests)
 	for _, t := range j.tests {

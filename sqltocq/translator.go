@@ -27,6 +27,13 @@ func NewTranslator(graphs ...*Graph) *Translator {
 			t.names.add(g.Views[i].Name)
 		}
 	}
+	for _, g := range t.graphs {
+		for _, other := range t.graphs {
+			if other != g && other.Database == g.Database {
+				g.neighbours = append(g.neighbours, other)
+			}
+		}
+	}
 	return t
 }
 

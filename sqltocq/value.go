@@ -45,7 +45,7 @@ func (v value) castTo(to *resolve.Expr) (value, bool) {
 	switch {
 	case v.null:
 		return v, true
-	case class == classOther:
+	case class == classOther, class == classJSONB && v.cast != classUnknown && v.cast != classText, v.cast == classJSONB && class != classJSONB:
 		return v, false
 	case len(to.Modifiers) > 0 && !v.fits(class, to.Modifiers):
 		return v, false

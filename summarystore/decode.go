@@ -23,17 +23,20 @@ func decode(data []byte) (*summary.Content, error) {
 	if len(data) < headerBytes+checksumBytes {
 		return nil, errors.New("it is cut short")
 	}
-	if v := binary.LittleEndian.Uint32(data[len(magic):]); v != formatVersion {
-		return nil, fmt.Errorf("it has format version %d, which takes a newer pgsumrdf; this one reads version %d", v, formatVersion)
+	v := versionOf(data)
+	if v < 1 || v > formatVersion {
+		return nil, fmt.Errorf("it has format version %d, which takes a newer pgsumrdf; this one reads up to version %d", v, formatVersion)
 	}
 	end := len(data) - checksumBytes
 	if xxh3.Hash(data[:end]) != binary.LittleEndian.Uint64(data[end:]) {
 		return nil, errors.New("it is corrupt or cut short (wrong checksum)")
 	}
-	return decodeBody(data[headerBytes:end])
+	return decodeBody(data[headerBytes:end], v)
 }
 
-func decodeBody(body []byte) (*summary.Content, error) {
+func versionOf(data []byte) int { return int(binary.LittleEndian.Uint32(data[len(magic):])) }
+
+func decodeBody(body []byte, version int) (*summary.Content, error) {
 	d := &decoder{rest: body}
 	s := &summary.Content{Method: string(d.bytes()), Schema: bytes.Clone(d.bytes())}
 	s.Buckets = make([]summary.Bucket, d.count(2))
@@ -52,6 +55,10 @@ func decodeBody(body []byte) (*summary.Content, error) {
 	for i := range s.Cycles {
 		c := summary.Cycle{Key: binary.LittleEndian.Uint64(d.rest), Count: float32At(d.rest[8:]), Error: float32At(d.rest[12:])}
 		s.Cycles[i], d.rest = c, d.rest[cycleBytes:]
+	}
+	if version >= 2 {
+		s.Values = append(s.Values, d.bytes()...)
+		s.Lists, s.Pool = d.lists(), d.pool()
 	}
 	if d.failed || len(d.rest) > 0 || r.Index.Len() != r.Buckets.Len() || r.Names.Len() != r.Named.Len() {
 		return nil, errMalformed
@@ -134,11 +141,40 @@ func (d *decoder) sketches() *summary.Sketches {
 	k := &summary.Sketches{Detail: make([]summary.Detail, slots), Squares: make([][]uint64, slots)}
 	for slot := range slots {
 		k.Detail[slot] = summary.Detail(d.uint(uint64(summary.Neighbours)))
-		k.Squares[slot] = make([]uint64, d.count(1))
-		for i := range k.Squares[slot] {
-			k.Squares[slot][i] = d.uint(math.MaxUint64)
-		}
+		k.Squares[slot] = d.uints()
 	}
 	k.Offsets, k.Records = d.packed(), d.bytes()
 	return k
+}
+
+func (d *decoder) uints() []uint64 {
+	list := make([]uint64, d.count(1))
+	for i := range list {
+		list[i] = d.uint(math.MaxUint64)
+	}
+	return list
+}
+
+func (d *decoder) lists() (l summary.Lists) {
+	if data := d.bytes(); len(data) > 0 {
+		l = summary.Lists{Data: data, Keys: d.packed(), Offsets: d.packed()}
+		d.require(l.Keys.Len() == l.Offsets.Len())
+	}
+	return l
+}
+
+func (d *decoder) pool() *summary.Pool {
+	n := d.count(2)
+	if n == 0 {
+		return nil
+	}
+	p := &summary.Pool{Graphs: make([]uint32, n), Rows: make([]uint64, n)}
+	previous := uint32(0)
+	for i := range n {
+		previous += d.uint32()
+		p.Graphs[i], p.Rows[i] = previous, d.uint(math.MaxInt64)
+	}
+	p.Resource = summary.Resource{ID: d.uint32(), Bucket: d.uint32()}
+	p.OfLabel, p.OfBucket = d.uints(), d.uints()
+	return p
 }

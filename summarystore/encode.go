@@ -13,7 +13,7 @@ import (
 
 const (
 	magic         = "PGSUMRDF"
-	formatVersion = 1
+	formatVersion = 2
 	headerBytes   = len(magic) + 4
 	checksumBytes = 8
 )
@@ -48,6 +48,9 @@ func encode(w io.Writer, s *summary.Content) (int64, error) {
 		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(c.Count))
 		e.raw(binary.LittleEndian.AppendUint32(b, math.Float32bits(c.Error)))
 	}
+	e.bytes(s.Values)
+	e.lists(s.Lists)
+	e.pool(s.Pool)
 	if err := e.w.Flush(); err != nil {
 		return 0, err
 	}
@@ -74,11 +77,37 @@ func (e *encoder) sketches(k *summary.Sketches) {
 	e.count(len(k.Detail))
 	for slot, detail := range k.Detail {
 		e.uint(uint64(detail))
-		e.count(len(k.Squares[slot]))
-		e.uint(k.Squares[slot]...)
+		e.uints(k.Squares[slot])
 	}
 	e.packed(k.Offsets)
 	e.bytes(k.Records)
+}
+
+func (e *encoder) lists(l summary.Lists) {
+	if e.bytes(l.Data); len(l.Data) > 0 {
+		e.packed(l.Keys, l.Offsets)
+	}
+}
+
+func (e *encoder) pool(p *summary.Pool) {
+	if p == nil {
+		e.count(0)
+		return
+	}
+	e.count(len(p.Graphs))
+	previous := uint32(0)
+	for i, graph := range p.Graphs {
+		e.uint(uint64(graph-previous), p.Rows[i])
+		previous = graph
+	}
+	e.uint(uint64(p.Resource.ID), uint64(p.Resource.Bucket))
+	e.uints(p.OfLabel)
+	e.uints(p.OfBucket)
+}
+
+func (e *encoder) uints(list []uint64) {
+	e.count(len(list))
+	e.uint(list...)
 }
 
 func (e *encoder) raw(b []byte) {

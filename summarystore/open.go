@@ -55,7 +55,7 @@ func open(path string, mapFrom int64) (*Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	return describe(content, stat.Size()), nil
+	return describe(content, stat.Size(), versionOf(data)), nil
 }
 
 func openMapped(data []byte) (*Summary, error) {
@@ -65,7 +65,7 @@ func openMapped(data []byte) (*Summary, error) {
 		return nil, err
 	}
 	runtime.AddCleanup(content, unmapFile, data)
-	return describe(content, int64(len(data))), nil
+	return describe(content, int64(len(data)), versionOf(data)), nil
 }
 
 func decodeMapped(data []byte) (content *summary.Content, err error) {

@@ -48,17 +48,17 @@ func New(content *summary.Content) (*Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	return describe(content, size), nil
+	return describe(content, size, formatVersion), nil
 }
 
-func describe(content *summary.Content, size int64) *Summary {
+func describe(content *summary.Content, size int64, version int) *Summary {
 	info := Info{
 		Method:    content.Method,
 		Exact:     content.Exact(),
 		Resources: int64(content.Resources.Index.Len()),
 		Buckets:   int64(len(content.Buckets)),
 		Bytes:     size,
-		Version:   formatVersion,
+		Version:   version,
 	}
 	for i, l := range content.Labels {
 		if i == 0 || l.Relation != content.Labels[i-1].Relation || l.P != content.Labels[i-1].P {

@@ -32,7 +32,7 @@ A folder holds graph.nt, which may be compressed, and .jsonl files with lines li
 	flags := cmd.Flags()
 	flags.StringSliceVar(&options.Methods, "methods", bench.Methods, "the summary `methods` to build")
 	flags.IntVar(&options.Target, "target", config.DefaultTarget, "the most `triples` in a summary")
-	skip := flags.StringSlice("skip", nil, "slow `parts` to leave out: stddev, csets, vertical, indexes")
+	skip := flags.StringSlice("skip", nil, "slow `parts` to leave out: stddev, csets, vertical, indexes, live")
 	plot := flags.String("svg", "bench.svg", "write the box plot to this `file`; \"\" for none")
 	asJSON := flags.Bool("json", false, "print one JSON object per folder, with every estimate")
 

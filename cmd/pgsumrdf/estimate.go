@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -29,16 +30,17 @@ const (
 
 func estimateCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "estimate [--json] [--stddev] [SQL]",
-		Short: "Estimate SQL from the summary alone",
+		Use:   "estimate [--json] [--stddev] [--live] [SQL]",
+		Short: "Estimate SQL from the summary",
 		Long: `Estimate the argument, or the ;-separated statements on standard input, and
-show what serve would do with each. This needs no database.`,
+show what serve would do with each. Without --live, this needs no database.`,
 		Example: `  pgsumrdf estimate "SELECT * FROM triples a JOIN triples b ON a.o = b.s WHERE a.p = 'knows'"
   pgsumrdf estimate --json --stddev < queries.sql`,
 	}
 	path := configFlag(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print one record per statement, as in the log")
 	stdDev := cmd.Flags().Bool("stddev", false, "add the standard deviation and the error bound, in up to a second per statement")
+	live := cmd.Flags().Bool("live", false, "also look up the rows around the constants in the database, as serve does for a costly statement")
 	only := cmd.Flags().String("graph", "", "use only the graph with this `name`, where databases have tables of the same name")
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		if strings.Contains(err.Error(), "\n") {
@@ -72,8 +74,15 @@ show what serve would do with each. This needs no database.`,
 		if *stdDev {
 			budget = 900 * time.Millisecond // the estimator needs a moment to wind up
 		}
+		records := advisor.Script(c, graphs, script, budget)
+		if *live {
+			var once sync.Once
+			records = advisor.LiveScript(c, graphs, script, budget, func(err error) {
+				once.Do(func() { fmt.Fprintf(cmd.ErrOrStderr(), "warning: the summary alone answers: %v\n", err) })
+			})
+		}
 		var out bytes.Buffer
-		for r := range advisor.Script(c, graphs, script, budget) {
+		for r := range records {
 			if err := format(&out, r); err != nil {
 				return err
 			}

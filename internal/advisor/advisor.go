@@ -30,6 +30,7 @@ type Advisor struct {
 	sessions   atomic.Int64
 	steerer    steerer
 	refusals   *otter.Cache[refusal, refused]
+	live       *live
 	traffic    traffic
 }
 
@@ -39,6 +40,7 @@ func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Adv
 	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
 	a.steerer.guard, a.steerer.memory = steer.NewGuard(), steer.NewMemory()
+	a.live = newLive(false, func(err error) { a.background.warn("the summary alone answers", err) })
 	a.Use(c, nil)
 	return a
 }
@@ -46,7 +48,9 @@ func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Adv
 // Use replaces the config and the graphs for every later statement, also of open sessions.
 func (a *Advisor) Use(c *config.Config, graphs []*freshness.Graph) {
 	a.background.configure(c.Sample)
-	a.generation.Store(newGeneration(c, graphs))
+	gen := newGeneration(c, graphs)
+	gen.live = a.live
+	a.generation.Store(gen)
 }
 
 // Open returns the advisor of a new connection.
@@ -62,4 +66,7 @@ func (a *Advisor) CacheBytes() uint64 {
 }
 
 // Close writes the remaining records. Every session must have been closed.
-func (a *Advisor) Close() { a.background.close() }
+func (a *Advisor) Close() {
+	a.background.close()
+	a.live.server.Close()
+}

@@ -14,7 +14,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/explain"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 const (
@@ -108,7 +107,7 @@ type background struct {
 type heldRecord struct {
 	*record.Record
 	spread   *future[*estimator.Spread]
-	postgres *future[*float64]
+	postgres *future[explain.Estimate]
 }
 
 func startBackground(write func(*record.Record), t *traffic, logger *slog.Logger) *background {
@@ -207,7 +206,8 @@ func (b *background) release(h heldRecord) {
 	if spread := h.spread.wait(); spread != nil {
 		setSpread(h.Record, *spread)
 	}
-	h.PostgresEstimate = h.postgres.wait()
+	theirs := h.postgres.wait()
+	h.PostgresEstimate, h.PostgresResultEstimate = theirs.Rows, theirs.Groups
 	b.write(h.Record)
 }
 
@@ -239,39 +239,27 @@ func (b *background) spreadOf(e *estimate, budget time.Duration) *future[*estima
 	return f
 }
 
-func (b *background) sampleOf(e *estimate, c *config.Config) *future[*float64] {
+func (b *background) sampleOf(e *estimate, c *config.Config) *future[explain.Estimate] {
 	if rand.Float64() >= c.Sample.Fraction {
 		return nil
 	}
 	if f := e.postgres.Load(); f != nil && time.Since(f.asked) < sampleLife {
 		return f
 	}
-	if !explainable(e.bound) || !b.samples.Load().Allow() {
+	if !explain.Covers(e.bound.Branches) || !b.samples.Load().Allow() {
 		return nil
 	}
 	latest := time.Now().Add(lullWait)
-	f := ask(b.sampleJobs, func(ctx context.Context) *float64 {
+	f := ask(b.sampleJobs, func(ctx context.Context) explain.Estimate {
 		b.traffic.awaitLull(latest)
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		rows, err := b.explainer.Rows(ctx, c.Upstream, e.graph.Schema, e.bound.Branches)
+		theirs, err := b.explainer.Estimate(ctx, c.Upstream, e.graph.Schema, e.bound.Branches)
 		if err != nil {
 			b.warn("cannot fetch PostgreSQL's estimate", err)
-			return nil
 		}
-		return &rows
+		return theirs
 	})
 	e.postgres.Store(f)
 	return f
-}
-
-// explainable is false where the translation lacks a condition whose effect was
-// guessed, so that the two estimates would be of different things.
-func explainable(bound sqltocq.Bound) bool {
-	for _, branch := range bound.Branches {
-		if branch.Selectivity != 1 {
-			return false
-		}
-	}
-	return len(bound.Branches) > 0
 }

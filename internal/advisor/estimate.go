@@ -11,6 +11,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/explain"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -25,8 +26,16 @@ type estimate struct {
 	pattern string
 
 	rows, expectation *float64
-	approximate       string
-	unknownConstant   bool
+	// groups counts the rows after DISTINCT or GROUP BY, if there is one.
+	groups          *float64
+	approximate     string
+	unknownConstant bool
+	// estimator is the graph's, or one that also knows the new constants that lookups found.
+	estimator *estimator.Estimator
+	// anchored is set if there are constants to look up, and lookedUp says when that was last tried.
+	anchored bool
+	atoms    int
+	lookedUp time.Time
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
 	hurried int
 
@@ -35,7 +44,7 @@ type estimate struct {
 
 	// These are worked out off the query's path, when first wanted.
 	spread   atomic.Pointer[future[*estimator.Spread]]
-	postgres atomic.Pointer[future[*float64]]
+	postgres atomic.Pointer[future[explain.Estimate]]
 }
 
 // estimateKey holds the values in any encoding that tells different ones apart.
@@ -53,40 +62,71 @@ const maxAttempts = 3
 func (gen *generation) estimate(s *statement, values string, deadline time.Time, decode func() ([]sqltocq.Param, string)) *estimate {
 	key := estimateKey{s.id, values}
 	cached, ok := gen.estimates.GetIfPresent(key)
-	if ok && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
+	lookUp := ok && gen.live.wants(cached, s.Fingerprint, gen.config) && gen.live.admits()
+	if ok && !lookUp && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
 	started := time.Now()
 	decoded, caveat := decode()
-	e := &estimate{graph: gen.graphs[s.Graph], bound: s.Template.Bind(decoded)}
+	e := &estimate{graph: gen.graphs[s.Graph], bound: s.Template.Bind(decoded), atoms: s.Template.Atoms()}
+	e.estimator, e.anchored = e.graph.Estimator, slices.ContainsFunc(e.bound.Branches, isAnchored)
 	if !gen.config.Log.Redact {
 		e.values, e.pattern = params.Show(decoded), e.graph.Names.Of(e.bound.Branches)
 	}
+	results := make([]estimator.Result, len(e.bound.Branches))
+	for i, branch := range e.bound.Branches {
+		results[i] = e.estimator.Estimate(branch.Query, share(deadline, len(results)-i))
+	}
+	e.addUp(results, caveat)
 	// The estimator starts to settle for less well before the deadline.
-	if degraded := e.compute(deadline, caveat); degraded && 4*time.Since(started) >= deadline.Sub(started) {
+	degraded := slices.ContainsFunc(results, func(r estimator.Result) bool { return r.Approximate != nil })
+	if degraded && 4*time.Since(started) >= deadline.Sub(started) {
 		if e.hurried = 1; ok {
 			e.hurried += cached.hurried
 		}
 	}
+	if lookUp || gen.live.wants(e, s.Fingerprint, gen.config) && gen.live.admits() {
+		e.lookedUp = time.Now()
+		source, deadline := gen.live.source(e.graph.Schema, gen.config), e.lookedUp.Add(gen.config.Estimate.LiveBudget.Duration)
+		for i, branch := range e.bound.Branches {
+			results[i], e.estimator = e.estimator.Live(branch.Query, results[i], source, share(deadline, len(results)-i))
+		}
+		e.addUp(results, caveat)
+	}
+	e.countGroups(results)
 	gen.estimates.Set(key, e)
 	return e
 }
 
-// compute adds up the branches. It reports whether the estimator had reservations.
-func (e *estimate) compute(deadline time.Time, caveat string) (degraded bool) {
+// countGroups takes the groups of different branches to be different.
+func (e *estimate) countGroups(results []estimator.Result) {
+	groups := 0.0
+	for i, branch := range e.bound.Branches {
+		if branch.Grouping == nil {
+			return
+		}
+		groups += e.estimator.Groups(branch.Query, *branch.Grouping, results[i].Rows*branch.Selectivity)
+	}
+	if len(results) > 0 || e.bound.Grouped != sqltocq.Incomparable {
+		e.groups = record.Number(groups)
+	}
+}
+
+// addUp sums the results of the branches.
+func (e *estimate) addUp(results []estimator.Result, caveat string) {
 	notes := slices.Clone(e.bound.Approximate)
 	if caveat != "" {
 		notes = append(notes, caveat)
 	}
 	rows, expectation, hasExpectation := 0.0, 0.0, true
-	for i, branch := range e.bound.Branches {
-		result := e.graph.Estimator.Estimate(branch.Query, share(deadline, len(e.bound.Branches)-i))
-		rows += result.Rows * branch.Selectivity
+	e.unknownConstant = false
+	for i, result := range results {
+		rows += result.Rows * e.bound.Branches[i].Selectivity
 		expectation += result.Expectation
 		hasExpectation = hasExpectation && result.HasExpectation
 		e.unknownConstant = e.unknownConstant || result.UnknownConstant
 		for _, note := range result.Approximate {
-			if degraded = true; !slices.Contains(notes, note) {
+			if !slices.Contains(notes, note) {
 				notes = append(notes, note)
 			}
 		}
@@ -98,7 +138,6 @@ func (e *estimate) compute(deadline time.Time, caveat string) (degraded bool) {
 	if hasExpectation {
 		e.expectation = record.Number(expectation)
 	}
-	return degraded
 }
 
 // share returns the deadline of the first of n tasks that divide the time left evenly.
@@ -156,7 +195,7 @@ func (e *estimate) size() int {
 
 func querySize(q cq.Query) int {
 	const part, resource = 112, 16
-	size := part * (1 + len(q.Atoms) + len(q.Restrictions))
+	size := part * (1 + len(q.Atoms) + len(q.Restrictions) + len(q.Factors) + 8*len(q.Filters))
 	for _, atom := range q.Atoms {
 		size += len(atom.S.Resource) + len(atom.P.Resource) + len(atom.O.Resource) + len(atom.G.Resource)
 	}

@@ -74,6 +74,7 @@ func (s *session) begin(r *request, sent *statement) *execution {
 	e, out := x.estimate, x.record
 	out.Action, out.Atoms, out.Params, out.Pattern = record.Observed, query.Template.Atoms(), e.values, e.pattern
 	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
+	out.ResultEstimate = e.groups
 	if x.partial = e.graph.HidesRowsFrom(s.settings.current.Role); x.partial {
 		out.Approximate = strings.TrimPrefix(out.Approximate+"; rows that policies may hide from the role were counted", "; ")
 	}
@@ -156,6 +157,10 @@ func (x *execution) observe(o proxy.Outcome) {
 		x.record.SetActual(o.Value)
 		return
 	}
+	if x.estimate.bound.Grouped == sqltocq.Count && o.HasValue {
+		x.record.ResultActual = new(o.Value)
+		return
+	}
 	rows := o.Rows
 	if rows == 0 { // INSERT, COPY and CREATE TABLE AS count theirs in the tag
 		var err error
@@ -165,11 +170,16 @@ func (x *execution) observe(o proxy.Outcome) {
 	}
 	if size, ok := x.estimate.bound.JoinSize(rows); ok {
 		x.record.SetActual(size)
+	} else if groups, ok := x.estimate.bound.Groups(rows); ok {
+		x.record.ResultActual = new(groups)
 	}
 }
 
 func (s *session) finish(x *execution) {
 	s.advisor.traffic.busyFor(afterEnd)
 	s.judge(x)
+	if l, r := x.generation.live, x.record; l != nil && x.estimate != nil && x.estimate.anchored && r.DurationMS != nil && !r.Explain {
+		l.observe(r.Fingerprint, time.Duration(*r.DurationMS*float64(time.Millisecond)))
+	}
 	s.advisor.background.finish(x.record, x.estimate, x.generation.config)
 }

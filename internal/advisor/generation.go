@@ -27,6 +27,7 @@ type generation struct {
 	graphs       map[*sqltocq.Graph]*freshness.Graph
 	translations *otter.Cache[translationKey, []statement]
 	estimates    *otter.Cache[estimateKey, *estimate]
+	live         *live
 	// upstreamRole has read the tables to summarise them.
 	upstreamRole string
 	// pathMatters is set if a wrong guess at a session's search path could miss or mistake a table.

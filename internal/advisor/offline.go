@@ -21,13 +21,31 @@ import (
 // ran them all with success. It needs no database. Unless stdDevBudget is 0,
 // the records have σ, and each statement may take that long.
 func Script(c *config.Config, graphs []*freshness.Graph, script string, stdDevBudget time.Duration) iter.Seq[*record.Record] {
+	return rehearsal(c, graphs, script, stdDevBudget, nil)
+}
+
+// leastLiveBudget leaves time to connect.
+const leastLiveBudget = 2 * time.Second
+
+// LiveScript is [Script] with lookups around the constants of every statement. It tells report why one failed.
+func LiveScript(c *config.Config, graphs []*freshness.Graph, script string, stdDevBudget time.Duration, report func(error)) iter.Seq[*record.Record] {
+	c = new(*c)
+	c.Estimate.LiveBudget.Duration = max(c.Estimate.LiveBudget.Duration, leastLiveBudget)
+	return rehearsal(c, graphs, script, stdDevBudget, newLive(true, report))
+}
+
+func rehearsal(c *config.Config, graphs []*freshness.Graph, script string, stdDevBudget time.Duration, l *live) iter.Seq[*record.Record] {
 	return func(yield func(*record.Record) bool) {
 		c := new(*c)
 		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
 		c.Log.Redact = false     // the reader wrote the script
 		c.Steering.Guard = false // nothing runs
 		a := &Advisor{logger: slog.New(slog.DiscardHandler), refusals: newRefusals()}
-		a.generation.Store(newGeneration(c, graphs))
+		gen := newGeneration(c, graphs)
+		if gen.live = l; l != nil {
+			defer l.server.Close()
+		}
+		a.generation.Store(gen)
 		s := a.open(offline{})
 		pgparse.Warm()
 		script := pgparse.WithoutMetaCommands(script)

@@ -128,7 +128,7 @@ func (s *session) plan(x *execution, how style) *steered {
 	}
 	values, _ := x.decode(s.encoding(), 0)
 	r := steer.Request{
-		SQL: x.sql, Statement: &x.statement.Statement, Params: values, Estimator: e.graph.Estimator,
+		SQL: x.sql, Statement: &x.statement.Statement, Params: values, Estimator: e.estimator,
 		Backend: how.backend, Reveals: how.reveals, Restricted: e.graph.HidesRowsFrom(s.settings.current.Role), AnyOrder: c.Steering.AnyOrder,
 		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
 		Memory: s.advisor.steerer.memory, Scope: how.scope,

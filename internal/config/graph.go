@@ -26,6 +26,8 @@ type Graph struct {
 	// Partitions is 0 for the default.
 	Partitions    int    `toml:"partitions"`
 	TypePredicate string `toml:"type_predicate"`
+	// NoValues keeps samples of the data out of the summary.
+	NoValues bool `toml:"no_values"`
 
 	TripleTables   []TripleTable   `toml:"triple_table"`
 	PropertyTables []PropertyTable `toml:"property_table"`

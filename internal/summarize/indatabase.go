@@ -45,8 +45,13 @@ func group(ctx context.Context, upstream string, g config.Graph, o Options) (s *
 	if err != nil {
 		return nil, err
 	}
+	for i, t := range m.Tables {
+		if t.SubjectType != "" || t.ObjectType != "" || t.Values != nil {
+			return nil, m.TableSources[i].Errorf("name", "PostgreSQL cannot group a table with subject_type, object_type or values; leave out --in-database")
+		}
+	}
 	target := cmp.Or(g.Target, config.DefaultTarget)
-	err = extract.InSnapshot(ctx, conn, m, func() error {
+	err = extract.InSnapshot(ctx, conn, m, extract.FewGraphs, func() error {
 		source, err := indatabase.Open(ctx, conn, m, o.Progress)
 		if err != nil || source.Triples <= int64(target) {
 			return err

@@ -70,7 +70,11 @@ func Build(ctx context.Context, upstream string, g config.Graph, o Options) (*su
 			return nil, err
 		}
 	}
-	m, err := read(ctx, upstream, g, rows, o.Progress)
+	maxGraphs := int64(extract.FewGraphs)
+	if rows.buckets == nil && (g.Method == "" || g.Method == string(build.Refine)) {
+		maxGraphs = extract.ManyGraphs
+	}
+	m, err := read(ctx, upstream, g, maxGraphs, rows, o.Progress)
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +101,7 @@ func missingTypePredicate(g config.Graph, m *catalog.Mapping) error {
 }
 
 // read holds its connection, and so its snapshot, no longer than the copying takes.
-func read(ctx context.Context, upstream string, g config.Graph, sink extract.Sink, report progress.Func) (*catalog.Mapping, error) {
+func read(ctx context.Context, upstream string, g config.Graph, maxGraphs int64, sink extract.Sink, report progress.Func) (*catalog.Mapping, error) {
 	conn, err := catalog.Connect(ctx, upstream, g.Database)
 	if err != nil {
 		return nil, err
@@ -105,7 +109,7 @@ func read(ctx context.Context, upstream string, g config.Graph, sink extract.Sin
 	defer conn.Close(ctx)
 	m, err := describe(ctx, conn, g)
 	if err == nil {
-		err = extract.Graph(ctx, conn, m, sink, report)
+		err = extract.Graph(ctx, conn, m, maxGraphs, sink, report)
 	}
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
@@ -133,7 +137,7 @@ func BuildOptions(g config.Graph, m *catalog.Mapping) (build.Options, error) {
 	if err != nil {
 		return build.Options{}, fmt.Errorf("describe the tables: %w", err)
 	}
-	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Partitions: g.Partitions, Schema: schema}
+	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Partitions: g.Partitions, NoValues: g.NoValues, Schema: schema}
 	types := typeTable(g, m)
 	for i, t := range m.Tables {
 		if t.Layout == sqltocq.ClassTable || i == types {

@@ -22,6 +22,10 @@ type Content struct {
 	// The corrections. Sketches is nil when there are none.
 	Sketches *Sketches
 	Cycles   []Cycle
+	Values   Values
+	Lists    Lists
+	// Pool is nil if every graph has labels of its own.
+	Pool *Pool
 }
 
 // Bucket is a group of resources that the summary does not tell apart.
@@ -72,7 +76,7 @@ func (s *Content) Size(l *Label, e Edge) float64 {
 }
 
 // Exact reports whether every bucket holds one resource, so that estimates are true counts.
-func (s *Content) Exact() bool { return len(s.Buckets) == s.Resources.Index.Len() }
+func (s *Content) Exact() bool { return s.Pool == nil && len(s.Buckets) == s.Resources.Index.Len() }
 
 // Check verifies that the summary represents at least one graph (the paper's
 // proposition 3.3), and that its parts refer only to what exists.
@@ -97,6 +101,11 @@ func (s *Content) Check() error {
 			case e.Weight == 0 || e.Rows < e.Weight || float64(e.Weight) > s.Size(l, e):
 				return fmt.Errorf("it is inconsistent: a triple of predicate %d has weight %d and size %.0f", i, e.Weight, s.Size(l, e))
 			}
+		}
+	}
+	if s.Pool != nil {
+		if err := s.Pool.check(s); err != nil {
+			return err
 		}
 	}
 	if s.Sketches != nil {

@@ -37,6 +37,13 @@ func (p Packed) Set(i int, v uint64) {
 	}
 }
 
+// Append adds an integer.
+func (p *Packed) Append(v uint64) {
+	for j := range p.Width {
+		p.Data = append(p.Data, byte(v>>(8*j)))
+	}
+}
+
 // HashIndex finds positions in a sorted list of hashes without storing them
 // whole: a hash's top bits pick a short run, and its next bits are compared.
 type HashIndex struct {

@@ -23,6 +23,10 @@ type data struct {
 	duplicates map[row]uint32
 	// isType marks the labels that mean rdf:type.
 	isType []bool
+	// texts is sorted by resource.
+	texts []keptText
+	// pool is nil if every graph has labels of its own.
+	pool *pool
 }
 
 // arc is a triple seen from one end: its slot, then the resource at the other end.
@@ -54,7 +58,16 @@ func (d *data) find(r cq.Resource) []uint32 {
 // freeze turns the rows into data, and empties g.
 func (g *Graph) freeze(o Options) *data {
 	d := &data{duplicates: map[row]uint32{}}
+	if o.Method == Refine && g.rowCount() > o.Target {
+		d.pool = g.pooled()
+	}
 	resourceID := d.numberResources(g)
+	if d.pool != nil {
+		d.pool.renumber(resourceID)
+	}
+	if o.Method == Refine && !o.NoValues {
+		d.texts = g.texts.renumbered(resourceID)
+	}
 	labelID := d.numberLabels(g, resourceID)
 	rows := g.rows
 	*g = *NewGraph()

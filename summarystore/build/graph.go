@@ -11,7 +11,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
-// Graph collects rows. It keeps a hash of each term rather than its text.
+// Graph collects rows. It keeps a hash of each term, and the text of a bounded sample.
 // It is not safe for concurrent use.
 type Graph struct {
 	ids       interner
@@ -21,6 +21,7 @@ type Graph struct {
 	// rows grows by chunks, so that growing never needs twice the memory.
 	rows  [][]row
 	names []name
+	texts texts
 }
 
 type resource struct {
@@ -41,6 +42,8 @@ type labelKey struct {
 type label struct {
 	labelKey
 	name string
+	// graphs counts those that a pooled label stands for.
+	graphs uint32
 }
 
 type row struct{ s, label, o uint32 }
@@ -64,14 +67,28 @@ func (g *Graph) Add(relation cq.Relation, s, p, o, graph []byte) {
 	if !ok {
 		id = uint32(len(g.labels))
 		g.labelIDs[key] = id
-		g.labels = append(g.labels, label{key, string(p)})
+		g.labels = append(g.labels, label{labelKey: key, name: string(p)})
 		g.resources[key.p].predicate = true
+		g.texts.offer(key.p, topLevel, p)
+		g.texts.offer(key.g, levelOf(summary.Hash(p), summary.Hash(graph)), graph)
 	}
 	if len(g.rows) == 0 || len(g.rows[len(g.rows)-1]) == rowsPerChunk {
 		g.rows = append(g.rows, make([]row, 0, min(len(g.rows), 1)*rowsPerChunk))
 	}
 	chunk := &g.rows[len(g.rows)-1]
-	*chunk = append(*chunk, row{g.intern(s), id, g.intern(o)})
+	subject, object := summary.Hash(s), summary.Hash(o)
+	r := row{g.internHashed(s, subject), id, g.internHashed(o, object)}
+	*chunk = append(*chunk, r)
+	level := levelOf(subject, object)
+	g.texts.offer(r.s, level, s)
+	g.texts.offer(r.o, level, o)
+}
+
+func (g *Graph) rowCount() (n int) {
+	for _, chunk := range g.rows {
+		n += len(chunk)
+	}
+	return n
 }
 
 // AddTerm records one row of a dictionary. Call it after the last [Graph.Add]:
@@ -87,7 +104,9 @@ func (g *Graph) AddTerm(dictionary int, id, term []byte) {
 		return
 	}
 	r.datatype = max(r.datatype, datatypeOf(term))
-	g.names = append(g.names, name{hashOf(cq.Name(dictionary, string(term))), i})
+	text := cq.Name(dictionary, string(term))
+	g.names = append(g.names, name{hashOf(text), i})
+	g.texts.offerName(i, string(text))
 	if r.predicate {
 		for l := range g.labels {
 			if g.labels[l].p == i && g.labels[l].name == string(id) {
@@ -97,11 +116,13 @@ func (g *Graph) AddTerm(dictionary int, id, term []byte) {
 	}
 }
 
-func (g *Graph) intern(term []byte) uint32 {
-	hash := summary.Hash(term)
+func (g *Graph) intern(term []byte) uint32 { return g.internHashed(term, summary.Hash(term)) }
+
+func (g *Graph) internHashed(term []byte, hash uint64) uint32 {
 	id, added := g.ids.add(hash, uint32(len(g.resources)))
 	if added {
 		g.resources = append(g.resources, resource{hash: hash, datatype: datatypeOf(term), kind: kindOf(term)})
+		g.texts.levels = append(g.texts.levels, 0)
 	}
 	return id
 }

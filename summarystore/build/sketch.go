@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/summary"
-	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
 // sketcher writes the records that say how each resource differs from its bucket.
@@ -17,29 +16,20 @@ type sketcher struct {
 	incidence [][]summary.Incident
 }
 
-// The sketches get what the rest of the file leaves of this allowance.
-const (
-	baseBytes        = 2_000_000
-	bytesPerResource = 16
-)
-
-// addSketches gives a summary its sketches. Its labels must be the data's.
-func (d *data) addSketches(s *summary.Content, a assignment) error {
+// addSketches gives a summary the sketches that keep it within a size, less some reserved bytes. Its labels must be the data's.
+func (d *data) addSketches(s *summary.Content, a assignment, size, reserved int) error {
 	k := sketcher{d, s, a, s.Incidence()}
 	squares, prices := k.survey()
 	excess := func(details []summary.Detail) (int, error) {
 		s.Sketches = k.write(details)
 		s.Sketches.Squares = squares
-		summary, err := summarystore.New(s)
-		if err != nil {
-			return 0, err
-		}
-		return int(summary.Info().Bytes) - baseBytes - bytesPerResource*len(d.resources), nil
+		left, err := bytesLeft(s, size-reserved)
+		return -left, err
 	}
 	over, err := excess(make([]summary.Detail, len(prices)))
 	// The prices are guesses. A sample corrects them, and even then a try may not fit.
-	room := -over * 9 / 10
-	for room > 0 && k.extrapolate(afford(prices, room)) > -over*98/100 {
+	room := (reserved - over) * 9 / 10
+	for room > 0 && k.extrapolate(afford(prices, room)) > min(-over, (reserved-over)*98/100) {
 		room -= room/30 + 1
 	}
 	for ; err == nil; room -= over + room/50 + 1 {

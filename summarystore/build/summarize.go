@@ -44,6 +44,8 @@ type Options struct {
 	// Buckets, unless nil, replaces Method and Target: it names each resource's
 	// bucket, and a resource that it lacks is a bucket of its own.
 	Buckets map[cq.Resource]string
+	// NoValues leaves out the sample of values, from which Refine estimates ranges and patterns.
+	NoValues bool
 	// Schema is stored with the summary.
 	Schema []byte
 	// Progress, unless nil, is told how far each step is.
@@ -61,7 +63,7 @@ func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary
 	}
 	o.Progress("indexing", 0, 1)
 	d := g.freeze(o)
-	corrected := o.Method == Refine && d.triples() > o.Target
+	corrected := o.Method == Refine && (d.triples() > o.Target || d.pool != nil)
 	var cycles []summary.Cycle
 	var counting sync.WaitGroup
 	if corrected {
@@ -74,9 +76,12 @@ func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary
 	}
 	s, a := d.assemble(proposed)
 	s.Method, s.Schema, s.Cycles = string(o.Method), o.Schema, cycles
-	if corrected {
+	if d.pool != nil {
+		s.Pool = d.describePool(a, len(s.Buckets))
+	}
+	if o.Method == Refine {
 		o.Progress("sketching resources", 0, 1)
-		if err := d.addSketches(s, a); err != nil {
+		if err := d.addDetails(s, a, corrected); err != nil {
 			return nil, err
 		}
 	}
@@ -84,6 +89,44 @@ func (g *Graph) Summarize(ctx context.Context, o Options) (*summarystore.Summary
 		return nil, err
 	}
 	return summarystore.New(s)
+}
+
+// The details get what the rest of the file leaves of this allowance.
+const (
+	baseBytes        = 2_000_000
+	bytesPerResource = 16
+)
+
+// bytesLeft is how far a summary is below a size.
+func bytesLeft(s *summary.Content, size int) (int, error) {
+	stored, err := summarystore.New(s)
+	if err != nil {
+		return 0, err
+	}
+	return size - int(stored.Info().Bytes), nil
+}
+
+// addDetails adds the sketches, then values, then lists. The last two share what
+// the sketches leave, which is never less than a hundredth of the allowance.
+func (d *data) addDetails(s *summary.Content, a assignment, corrected bool) error {
+	const reserved, lengthBytes = 100, 32
+	allowance := baseBytes + bytesPerResource*len(d.resources)
+	if corrected {
+		if err := d.addSketches(s, a, allowance, allowance/reserved); err != nil {
+			return err
+		}
+	}
+	left, err := bytesLeft(s, allowance)
+	left = max(left, allowance/reserved) - lengthBytes
+	if !corrected {
+		s.Values = d.values(a, len(s.Buckets), left)
+		return err
+	}
+	s.Values = d.values(a, len(s.Buckets), left*2/3)
+	if lists := d.lists(s, left-len(s.Values)); len(lists.Data) > 0 {
+		s.Lists = lists
+	}
+	return err
 }
 
 func (d *data) choose(ctx context.Context, o Options) (assignment, error) {

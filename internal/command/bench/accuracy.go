@@ -2,9 +2,11 @@ package bench
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -12,8 +14,11 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
 const (
@@ -38,10 +43,11 @@ const (
 	Sets     Part = "csets"
 	Vertical Part = "vertical"
 	Indexes  Part = "indexes"
+	Live     Part = "live"
 )
 
 // Parts lists them.
-var Parts = []Part{StdDev, Sets, Vertical, Indexes}
+var Parts = []Part{StdDev, Sets, Vertical, Indexes, Live}
 
 // Options say what to measure.
 type Options struct {
@@ -183,10 +189,35 @@ func (r *run) method(ctx context.Context, method string, withFormula bool) error
 	if err != nil || !withFormula {
 		return err
 	}
+	if r.wants(Live) {
+		if err := r.live(ctx, method, summary, sumrdf); err != nil {
+			return err
+		}
+	}
 	return r.measure(ctx, &Estimator{Name: "formula (1) on " + method}, func(q Query) (*Estimate, error) {
 		query, start := r.db.conjunctive(q), time.Now()
 		rows := sumrdf.Unmerged(query, start.Add(budget))
 		return &Estimate{Millis: millisSince(start), Rows: rows}, nil
+	})
+}
+
+// live looks up every query's constants. Its time limit is generous, so that a busy machine changes only the times.
+func (r *run) live(ctx context.Context, method string, summary *summarystore.Summary, sumrdf *estimator.Estimator) error {
+	var schema sqltocq.Graph
+	if err := json.Unmarshal(summary.Schema(), &schema); err != nil {
+		return err
+	}
+	var server lookup.Server
+	var failure atomic.Pointer[error]
+	defer server.Close()
+	return r.measure(ctx, &Estimator{Name: method + ", live"}, func(q Query) (*Estimate, error) {
+		query, start := r.db.conjunctive(q), time.Now()
+		source := server.Source(r.db.URL, &schema, start.Add(sigmaLimit), func(err error) { failure.Store(&err) })
+		got, _ := sumrdf.Live(query, sumrdf.Estimate(query, start.Add(budget)), source, start.Add(sigmaLimit))
+		if err := failure.Load(); err != nil {
+			return nil, *err
+		}
+		return &Estimate{Millis: millisSince(start), Rows: got.Rows}, nil
 	})
 }
 

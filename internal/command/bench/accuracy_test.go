@@ -47,10 +47,10 @@ func TestAccuracy(t *testing.T) {
 		t.Fatal(err)
 	}
 	// The graph is regular, so every estimator but PostgreSQL is close to right.
-	if len(r.Estimators) != 7 {
+	if len(r.Estimators) != 8 {
 		t.Fatalf("got %d estimators", len(r.Estimators))
 	}
-	for _, e := range r.Estimators[:5] {
+	for _, e := range r.Estimators[:6] {
 		if all := e.Groups[0]; all.Queries != 5 || all.Max > 1.5 {
 			t.Errorf("%s: %+v", e.Name, all)
 		}
@@ -58,13 +58,13 @@ func TestAccuracy(t *testing.T) {
 	if b := r.Estimators[0].Bounds; b.Confident == 0 || b.HeldForExpectation != b.Confident || b.Bounded != 4 {
 		t.Errorf("bounds: %+v", b)
 	}
-	if vertical := r.Estimators[6].Estimates; vertical[3] != nil || vertical[0].Rows != 200 {
+	if vertical := r.Estimators[7].Estimates; vertical[3] != nil || vertical[0].Rows != 200 {
 		t.Errorf("on vertical tables, got %+v for a variable predicate and %+v for a star", vertical[3], vertical[0])
 	}
 
 	var text bytes.Buffer
 	r.WriteText(&text)
-	for _, want := range []string{"400 triples, 5 queries", "all (5)", "not empty (4)", "star (2)", "| formula (1) on refine", "Held for E"} {
+	for _, want := range []string{"400 triples, 5 queries", "all (5)", "not empty (4)", "star (2)", "| formula (1) on refine", "| refine, live", "Held for E"} {
 		if !strings.Contains(text.String(), want) {
 			t.Errorf("no %q in\n%s", want, &text)
 		}
@@ -72,7 +72,7 @@ func TestAccuracy(t *testing.T) {
 	var plot struct {
 		Boxes []struct{} `xml:"g>g>rect"`
 	}
-	if err := xml.Unmarshal(Plot([]*Result{r}), &plot); err != nil || len(plot.Boxes) != 7 {
+	if err := xml.Unmarshal(Plot([]*Result{r}), &plot); err != nil || len(plot.Boxes) != 8 {
 		t.Errorf("the plot has %d boxes; error %v", len(plot.Boxes), err)
 	}
 }

@@ -48,6 +48,10 @@ func Readable(out *bytes.Buffer, r *Record) error {
 		fmt.Fprintf(out, " actual=%d", *r.Actual)
 	}
 	figure("q_error", r.QError)
+	figure("result_estimate", r.ResultEstimate)
+	if r.ResultActual != nil {
+		fmt.Fprintf(out, " result_actual=%d", *r.ResultActual)
+	}
 	figure("duration_ms", r.DurationMS)
 	text("approximate", r.Approximate)
 	text("stddev_approximate", r.StdDevApproximate)
@@ -73,6 +77,7 @@ func Detailed(out *bytes.Buffer, r *Record) error {
 		}
 	}
 	figure("estimate", r.Estimate, r.Approximate)
+	figure("result", r.ResultEstimate, "")
 	figure("expectation", r.Expectation, "")
 	figure("stddev", r.StdDev, r.StdDevApproximate)
 	figure("p_qerror_10", r.PQError10, "")

@@ -50,6 +50,11 @@ type Record struct {
 	QError           *float64 `json:"q_error,omitempty"`
 	PostgresEstimate *float64 `json:"postgres_estimate,omitempty"`
 
+	// These count the rows after DISTINCT or GROUP BY.
+	ResultEstimate         *float64 `json:"result_estimate,omitempty"`
+	ResultActual           *int64   `json:"result_actual,omitempty"`
+	PostgresResultEstimate *float64 `json:"postgres_result_estimate,omitempty"`
+
 	Action Action `json:"action"`
 	Reason string `json:"reason,omitempty"`
 	// Hint and RewrittenSQL show how a statement was steered.
@@ -114,6 +119,17 @@ func (r *Record) SetActual(rows int64) {
 	if r.Estimate != nil {
 		r.QError = Number(QError(*r.Estimate, float64(rows)))
 	}
+}
+
+// Compared returns the figures of the step whose true size is known: the join, or else DISTINCT or GROUP BY.
+func (r *Record) Compared() (actual int64, estimate float64, postgres *float64, ok bool) {
+	switch {
+	case r.Actual != nil && r.Estimate != nil:
+		return *r.Actual, *r.Estimate, r.PostgresEstimate, true
+	case r.ResultActual != nil && r.ResultEstimate != nil:
+		return *r.ResultActual, *r.ResultEstimate, r.PostgresResultEstimate, true
+	}
+	return 0, 0, nil, false
 }
 
 // Size is about how many bytes the record keeps alive.

@@ -72,9 +72,7 @@ func (t *Tally) Add(r *record.Record) {
 	s := t.shape(r)
 	s.executions++
 	s.addDuration(r)
-	if r.Estimate != nil && r.Actual != nil {
-		t.addErrors(s, r)
-	}
+	t.addErrors(s, r)
 }
 
 func (s *shape) addDuration(r *record.Record) {
@@ -95,21 +93,25 @@ func (s *shape) addDuration(r *record.Record) {
 }
 
 func (t *Tally) addErrors(s *shape, r *record.Record) {
-	actual := float64(*r.Actual)
-	ours := record.QError(*r.Estimate, actual)
-	t.all.add(ours)
-	t.report.sumrdfPoints.add(actual, *r.Estimate)
-	s.worstSumRDF.keepWorse(ours, r)
-	if r.PostgresEstimate == nil {
+	rows, estimate, postgres, ok := r.Compared()
+	if !ok {
 		return
 	}
-	theirs := record.QError(*r.PostgresEstimate, actual)
+	actual := float64(rows)
+	ours := record.QError(estimate, actual)
+	t.all.add(ours)
+	t.report.sumrdfPoints.add(actual, estimate)
+	s.worstSumRDF.keepWorse(ours, r)
+	if postgres == nil {
+		return
+	}
+	theirs := record.QError(*postgres, actual)
 	t.sampled.add(ours)
 	t.postgres.add(theirs)
-	t.report.postgresPoints.add(actual, *r.PostgresEstimate)
+	t.report.postgresPoints.add(actual, *postgres)
 	s.worstPostgres.keepWorse(theirs, r)
 	// PostgreSQL rounds to whole rows, which should not decide a contest.
-	switch ours = record.QError(math.Round(*r.Estimate), actual); {
+	switch ours = record.QError(math.Round(estimate), actual); {
 	case ours < theirs:
 		t.comparison.SumRDFCloser++
 	case theirs < ours:
@@ -118,8 +120,9 @@ func (t *Tally) addErrors(s *shape, r *record.Record) {
 }
 
 func (s *Shape) keepWorse(q float64, r *record.Record) {
-	if q > s.QError || q == s.QError && s.PostgresEstimate == nil && r.PostgresEstimate != nil {
-		*s = Shape{QError: q, Actual: *r.Actual, Estimate: *r.Estimate, PostgresEstimate: r.PostgresEstimate, SQL: example(r)}
+	actual, estimate, postgres, _ := r.Compared()
+	if q > s.QError || q == s.QError && s.PostgresEstimate == nil && postgres != nil {
+		*s = Shape{QError: q, Actual: actual, Estimate: estimate, PostgresEstimate: postgres, SQL: example(r)}
 	}
 }
 

@@ -19,6 +19,9 @@ type Mapping struct {
 	// TableSources and DictionarySources run parallel to Tables and Dictionaries.
 	TableSources, DictionarySources []Source
 
+	// NoValues is set if no value of a column is to be kept.
+	NoValues bool
+
 	unmapped []*Relation
 }
 
@@ -47,7 +50,7 @@ func Read(ctx context.Context, conn *pgx.Conn, g config.Graph) (*sqltocq.Graph, 
 
 // Resolve expands the graph's wildcards and checks its names and columns. It reads no rows.
 func Resolve(ctx context.Context, conn *pgx.Conn, g config.Graph) (*Mapping, error) {
-	m := &Mapping{Graph: sqltocq.Graph{Name: g.Name}}
+	m := &Mapping{Graph: sqltocq.Graph{Name: g.Name}, NoValues: g.NoValues}
 	if err := conn.QueryRow(ctx, "SELECT current_database(), current_schemas(false)::text[]").Scan(&m.Database, &m.SearchPath); err != nil {
 		return nil, fmt.Errorf("read the search path: %w", err)
 	}

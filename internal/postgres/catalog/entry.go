@@ -18,13 +18,14 @@ type entry struct {
 	layout sqltocq.Layout // "" for a dictionary
 	// columns gives the column that each key, such as "subject", names.
 	columns map[string]string
+	values  []string
 	filter  string
 
 	glob    bool
 	matches []*Relation
 }
 
-var columnKeys = []string{"subject", "predicate", "object", "graph", "literal", "id", "term"}
+var columnKeys = []string{"subject", "predicate", "object", "graph", "literal", "subject_type", "object_type", "id", "term"}
 
 // entriesOf lists entries with more columns first, which is how wildcards take turns.
 func entriesOf(g config.Graph) []*entry {
@@ -32,19 +33,20 @@ func entriesOf(g config.Graph) []*entry {
 	for _, d := range g.Dictionaries {
 		entries = append(entries, &entry{name: d.Name, place: d.Place, columns: map[string]string{"id": d.ID, "term": d.Term}})
 	}
-	add := func(layout sqltocq.Layout, t config.PropertyTable, predicate string) {
-		entries = append(entries, &entry{name: t.Name, place: t.Place, layout: layout, filter: t.Filter, columns: map[string]string{
-			"subject": t.Subject, "predicate": predicate, "object": t.Object, "graph": t.Graph, "literal": t.Literal,
+	add := func(layout sqltocq.Layout, t config.TripleTable) {
+		entries = append(entries, &entry{name: t.Name, place: t.Place, layout: layout, filter: t.Filter, values: t.Values, columns: map[string]string{
+			"subject": t.Subject, "predicate": t.Predicate, "object": t.Object, "graph": t.Graph, "literal": t.Literal,
+			"subject_type": t.SubjectType, "object_type": t.ObjectType,
 		}})
 	}
 	for _, t := range g.TripleTables {
-		add(sqltocq.TripleTable, t.PropertyTable, t.Predicate)
+		add(sqltocq.TripleTable, t)
 	}
 	for _, t := range g.PropertyTables {
-		add(sqltocq.PropertyTable, t, "")
+		add(sqltocq.PropertyTable, config.TripleTable{PropertyTable: t})
 	}
 	for _, t := range g.ClassTables {
-		add(sqltocq.ClassTable, config.PropertyTable{ClassTable: t}, "")
+		add(sqltocq.ClassTable, config.TripleTable{PropertyTable: config.PropertyTable{ClassTable: t}})
 	}
 	return entries
 }
@@ -82,32 +84,50 @@ func (e *entry) find(all []*Relation, database string) error {
 	return e.place.Errorf("name", "database %s has no table %s; check the database in upstream, or run pgsumrdf init", database, e.name)
 }
 
-// bind returns the catalog's name for the column of each key.
-func (e *entry) bind(r *Relation) (map[string]string, error) {
-	bound, used := map[string]string{}, map[string]string{}
-	for _, key := range columnKeys {
-		if e.columns[key] == "" {
-			continue
-		}
-		column, ok := r.Column(e.columns[key])
+// binding has the catalog's names for an entry's columns.
+type binding struct {
+	bound       map[string]string
+	boundValues []string
+}
+
+func (e *entry) bind(r *Relation) (b binding, err error) {
+	used := map[string]string{}
+	find := func(key, name string) (string, error) {
+		column, ok := r.Column(name)
 		if !ok {
 			var names []string
 			for _, c := range r.Columns {
 				names = append(names, c.Name)
 			}
-			return nil, e.place.Errorf(key, "%s has no column %q; its columns are %s", r, e.columns[key], strings.Join(names, ", "))
+			return "", e.place.Errorf(key, "%s has no column %q; its columns are %s", r, name, strings.Join(names, ", "))
 		}
 		if other, ok := used[column.Name]; ok {
-			return nil, e.place.Errorf(key, "%s and %s are both the column %q of %s; give each its own", other, key, column.Name, r)
+			return "", e.place.Errorf(key, "%s and %s are both the column %q of %s; give each its own", other, key, column.Name, r)
 		}
-		bound[key], used[column.Name] = column.Name, key
+		used[column.Name] = key
+		return column.Name, nil
 	}
-	return bound, nil
+	b.bound = map[string]string{}
+	for _, key := range columnKeys {
+		if e.columns[key] == "" {
+			continue
+		}
+		if b.bound[key], err = find(key, e.columns[key]); err != nil {
+			return b, err
+		}
+	}
+	for _, name := range e.values {
+		if name, err = find("values", name); err != nil {
+			return b, err
+		}
+		b.boundValues = append(b.boundValues, name)
+	}
+	return b, nil
 }
 
 type claim struct {
 	*entry
-	bound map[string]string
+	binding
 }
 
 // claims gives each relation to one entry. Exact names go first; a wildcard
@@ -187,7 +207,11 @@ func (m *Mapping) assign(entries []*entry, all []*Relation) error {
 		t := sqltocq.Table{
 			Relation: r.Relation, Layout: c.layout, Filter: c.filter,
 			Subject: c.bound["subject"], Predicate: c.bound["predicate"], Object: c.bound["object"],
-			Graph: c.bound["graph"], Literal: c.bound["literal"],
+			Graph: c.bound["graph"], Literal: c.bound["literal"], Values: c.boundValues,
+			SubjectType: c.bound["subject_type"], ObjectType: c.bound["object_type"],
+		}
+		if len(t.Values) == 1 { // then its kind tells its values from all others
+			t.Literal, t.Values = t.Values[0], nil
 		}
 		t.Indexes = r.indexesUnder(c.filter)
 		m.Tables, m.TableSources = append(m.Tables, t), append(m.TableSources, Source{r, c.place})

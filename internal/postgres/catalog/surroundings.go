@@ -41,6 +41,15 @@ func (m *Mapping) ReadSurroundings(ctx context.Context, conn *pgx.Conn) error {
 	if err := readAccess(ctx, conn, all); err != nil {
 		return fmt.Errorf("read the indexes and statistics: %w", err)
 	}
+	if err := m.readStatistics(ctx, conn, tables); err != nil {
+		return fmt.Errorf("read the statistics: %w", err)
+	}
+	// The column for the locale of ICU has changed its name between releases.
+	if err := conn.QueryRow(ctx, `
+		SELECT coalesce(d->>'datlocale', d->>'daticulocale', d->>'datcollate')
+		FROM pg_database, to_jsonb(pg_database) d WHERE datname = current_database()`).Scan(&m.Collation); err != nil {
+		return fmt.Errorf("read the collation: %w", err)
+	}
 	for i, s := range m.TableSources {
 		m.Tables[i].Access = s.Access
 	}

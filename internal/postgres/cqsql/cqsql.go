@@ -7,6 +7,8 @@ package cqsql
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,7 +19,7 @@ import (
 )
 
 // Select returns a query with one row for each row of the branches, and its
-// arguments in text format. Guessed selectivities are not part of it.
+// arguments in text format. Selectivities, filters and factors are not part of it.
 func Select(g *sqltocq.Graph, branches []sqltocq.Branch) (sql string, args []string) {
 	if len(branches) == 0 {
 		return "SELECT 1 WHERE false", nil
@@ -30,22 +32,74 @@ func Select(g *sqltocq.Graph, branches []sqltocq.Branch) (sql string, args []str
 	return strings.Join(selects, " UNION ALL "), w.args
 }
 
+// Groups is [Select] for the rows that a branch's grouping leaves. Its other columns are not part of it.
+func Groups(g *sqltocq.Graph, b sqltocq.Branch) (sql string, args []string) {
+	w := &writer{graph: g}
+	j, columns := w.query(b.Query, nil), []string{"1"}
+	for _, v := range b.Grouping.Vars {
+		p := j.places[v]
+		columns = slices.Concat(columns, []string{p.column, p.typ}, slices.Sorted(maps.Values(p.literals)))
+	}
+	return j.selecting("DISTINCT " + strings.Join(slices.DeleteFunc(columns, func(c string) bool { return c == "" }), ", ")), w.args
+}
+
+// Values returns arguments as pgconn takes them.
+func Values(args []string) [][]byte {
+	values := make([][]byte, len(args))
+	for i, arg := range args {
+		values[i] = []byte(arg)
+	}
+	return values
+}
+
 type writer struct {
 	graph   *sqltocq.Graph
 	args    []string
 	aliases int
 }
 
-// place is where a row holds a resource: a column, or else its column for literals.
-type place struct{ column, literal string }
+// place is where a row holds a resource: a column, with its type column if it has one, or else a column for literals.
+type place struct {
+	column, typ string
+	// literals has those columns by the prefix of their resources.
+	literals map[cq.Resource]string
+}
+
+func placeOf(t *sqltocq.Table, alias, column string) place {
+	in := func(name string) string {
+		if name == "" {
+			return ""
+		}
+		return alias + "." + quote(name)
+	}
+	p := place{column: in(column)}
+	switch column {
+	case t.Subject:
+		p.typ = in(t.SubjectType)
+	case t.Object:
+		p.typ, p.literals = in(t.ObjectType), map[cq.Resource]string{}
+		for _, name := range t.Values {
+			p.literals[cq.Value(name, "")] = in(name)
+		}
+		if t.Literal != "" {
+			p.literals[cq.Literal("")] = in(t.Literal)
+		}
+	}
+	return p
+}
 
 // join is a FROM clause with its conditions.
 type join struct {
-	from  string
-	where []string
+	from   string
+	where  []string
+	places map[cq.Var]place
 }
 
-func (j join) sql() string { return "SELECT 1 FROM " + j.from + " WHERE " + all(j.where) }
+func (j join) sql() string { return j.selecting("1") }
+
+func (j join) selecting(list string) string {
+	return "SELECT " + list + " FROM " + j.from + " WHERE " + all(j.where)
+}
 
 func all(conditions []string) string {
 	if len(conditions) == 0 {
@@ -77,11 +131,9 @@ func (w *writer) param(text string) string {
 }
 
 func (w *writer) query(q cq.Query, outer map[cq.Var]place) join {
-	var (
-		j      join
-		tables []string
-		places = map[cq.Var]place{}
-	)
+	var tables []string
+	places := map[cq.Var]place{}
+	j := join{places: places}
 	for _, a := range q.Atoms {
 		t, alias := &w.graph.Tables[a.Relation], w.alias()
 		source := quote(t.Schema, t.Name)
@@ -90,18 +142,15 @@ func (w *writer) query(q cq.Query, outer map[cq.Var]place) join {
 		}
 		tables = append(tables, source+" "+alias)
 		for i, column := range [4]string{t.Subject, t.Predicate, t.Object, t.Graph} {
-			if column == "" {
+			if column == "" || !t.Holds(column) {
 				continue
 			}
-			here, term := place{column: alias + "." + quote(column)}, a.Terms()[i]
-			if column == t.Object && t.Literal != "" {
-				here.literal = alias + "." + quote(t.Literal)
-			}
+			here, term := placeOf(t, alias, column), a.Terms()[i]
 			if !term.IsVar() {
 				j.where = append(j.where, w.among(here, []cq.Resource{term.Resource}))
 			} else if first, seen := places[term.Var]; seen {
 				j.where = append(j.where, same(first, here))
-			} else if places[term.Var] = here; outer[term.Var] != (place{}) {
+			} else if places[term.Var] = here; outer[term.Var].column != "" {
 				j.where = append(j.where, same(outer[term.Var], here))
 			}
 		}
@@ -124,11 +173,17 @@ func (w *writer) query(q cq.Query, outer map[cq.Var]place) join {
 }
 
 func same(a, b place) string {
-	if a.literal != "" && b.literal != "" {
-		// The translator pins the kind of such a variable, which leaves one arm of the OR.
-		return fmt.Sprintf("(%s = %s OR %s = %s)", a.column, b.column, a.literal, b.literal)
+	ways := []string{a.column + " = " + b.column}
+	if a.typ != "" && b.typ != "" {
+		ways[0] += " AND " + a.typ + " = " + b.typ
 	}
-	return a.column + " = " + b.column
+	// The translator pins the kind of such a variable, which leaves one arm of the OR.
+	for _, prefix := range slices.Sorted(maps.Keys(a.literals)) {
+		if b.literals[prefix] != "" {
+			ways = append(ways, a.literals[prefix]+" = "+b.literals[prefix])
+		}
+	}
+	return either(ways)
 }
 
 func (w *writer) restrict(p place, r cq.Restriction) []string {
@@ -147,38 +202,45 @@ func (w *writer) restrict(p place, r cq.Restriction) []string {
 
 // among tests that a place holds one of the resources.
 func (w *writer) among(p place, resources []cq.Resource) string {
-	var plain, literals, conditions []string
-	names := make([][]string, len(w.graph.Dictionaries))
+	// Resources that start alike are found in the same way.
+	texts := map[cq.Resource][]string{}
 	for _, r := range resources {
-		text, isLiteral := strings.CutPrefix(string(r), string(cq.Literal("")))
+		prefix := cq.Resource("")
 		switch {
 		case r.IsName():
-			for i := range names {
-				if term, ok := strings.CutPrefix(text, string(cq.Name(i, ""))); ok {
-					names[i] = append(names[i], w.param(term))
-				}
-			}
-		case !isLiteral:
-			plain = append(plain, w.param(text))
-		case p.literal != "":
-			literals = append(literals, w.param(text))
+			prefix = r[:len(cq.Name(0, ""))]
+		case strings.LastIndexByte(string(r), 0) > 0: // a type or a value column ends in a zero byte
+			prefix = r[:strings.LastIndexByte(string(r), 0)+1]
+		case strings.HasPrefix(string(r), "\x00"):
+			prefix = r[:len(cq.Literal(""))]
 		}
+		texts[prefix] = append(texts[prefix], string(r[len(prefix):]))
 	}
-	in := func(column string, params []string) string {
-		return column + " IN (" + strings.Join(params, ", ") + ")"
-	}
-	if plain != nil {
-		conditions = append(conditions, in(p.column, plain))
-	}
-	if literals != nil {
-		conditions = append(conditions, in(p.literal, literals))
-	}
-	for i, params := range names {
-		if params != nil {
-			conditions = append(conditions, w.inDictionary(p, i, in("d."+quote(w.graph.Dictionaries[i].Term), params)))
+	var conditions []string
+	for _, prefix := range slices.Sorted(maps.Keys(texts)) {
+		switch typ, isTyped := strings.CutPrefix(string(prefix), string(typedTag)); {
+		case prefix == "" && p.typ == "":
+			conditions = append(conditions, w.in(p.column, texts[prefix]))
+		case isTyped && p.typ != "":
+			conditions = append(conditions, w.in(p.typ, []string{typ[:len(typ)-1]})+" AND "+w.in(p.column, texts[prefix]))
+		case p.literals[prefix] != "":
+			conditions = append(conditions, w.in(p.literals[prefix], texts[prefix]))
+		}
+		for i, d := range w.graph.Dictionaries {
+			if prefix == cq.Name(i, "") {
+				conditions = append(conditions, w.inDictionary(p, i, w.in("d."+quote(d.Term), texts[prefix])))
+			}
 		}
 	}
 	return either(conditions)
+}
+
+func (w *writer) in(column string, texts []string) string {
+	params := make([]string, len(texts))
+	for i, text := range texts {
+		params[i] = w.param(text)
+	}
+	return column + " IN (" + strings.Join(params, ", ") + ")"
 }
 
 func (w *writer) inDictionary(p place, i int, condition string) string {
@@ -212,11 +274,15 @@ func ofBasicKinds(p place, allowed cq.KindSet, dictionaries cq.Kind) string {
 		return either(conditions)
 	}
 	null := p.column + " IS NULL"
-	if p.literal != "" {
-		if allowed.Has(cq.KindLiteral) {
-			conditions = append(conditions, null+" AND "+p.literal+" IS NOT NULL")
+	if len(p.literals) > 0 {
+		var set []string
+		for _, column := range slices.Sorted(maps.Values(p.literals)) {
+			set = append(set, column+" IS NOT NULL")
 		}
-		null += " AND " + p.literal + " IS NULL"
+		if allowed.Has(cq.KindLiteral) {
+			conditions = append(conditions, null+" AND "+either(set))
+		}
+		null += " AND NOT " + either(set)
 	}
 	if allowed.Has(cq.KindNull) {
 		conditions = append(conditions, null)

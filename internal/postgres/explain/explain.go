@@ -6,11 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -23,17 +25,45 @@ type Explainer struct {
 	conns    map[string]*pgx.Conn
 }
 
-// Rows returns the planner's figure for a query. The SQL is made from the
-// catalog's names alone, so nothing that a client wrote runs under our role.
-func (e *Explainer) Rows(ctx context.Context, upstream string, g *sqltocq.Graph, branches []sqltocq.Branch) (float64, error) {
+// Estimate holds the planner's figures. One that is unknown is nil.
+type Estimate struct {
+	// Groups counts the rows after DISTINCT or GROUP BY.
+	Rows, Groups *float64
+}
+
+// Covers is false where SQL made from the branches would lack a condition or a
+// table, so that the two estimates would be of different things.
+func Covers(branches []sqltocq.Branch) bool {
+	return len(branches) > 0 && !slices.ContainsFunc(branches, func(b sqltocq.Branch) bool { return b.Selectivity != 1 || !isPlain(b.Query) })
+}
+
+func isPlain(q cq.Query) bool {
+	return len(q.Atoms) > 0 && q.Filters == nil && q.Factors == nil && !slices.ContainsFunc(q.Nested, func(n cq.Nested) bool { return !isPlain(n.Query) })
+}
+
+// Estimate asks about a query. The SQL is made from the catalog's names alone,
+// so nothing that a client wrote runs under our role.
+func (e *Explainer) Estimate(ctx context.Context, upstream string, g *sqltocq.Graph, branches []sqltocq.Branch) (Estimate, error) {
+	sql, args := cqsql.Select(g, branches)
+	rows, err := e.rows(ctx, upstream, g, sql, args)
+	if err != nil {
+		return Estimate{}, err
+	}
+	if by := branches[0].Grouping; len(branches) > 1 || by == nil || by.Others != 1 {
+		return Estimate{Rows: &rows}, nil
+	}
+	sql, args = cqsql.Groups(g, branches[0])
+	groups, err := e.rows(ctx, upstream, g, sql, args)
+	if err != nil {
+		return Estimate{Rows: &rows}, err
+	}
+	return Estimate{&rows, &groups}, nil
+}
+
+func (e *Explainer) rows(ctx context.Context, upstream string, g *sqltocq.Graph, sql string, args []string) (float64, error) {
 	if e.conns == nil || upstream != e.upstream {
 		e.Close()
 		e.upstream, e.conns = upstream, map[string]*pgx.Conn{}
-	}
-	sql, args := cqsql.Select(g, branches)
-	values := make([][]byte, len(args))
-	for i, arg := range args {
-		values[i] = []byte(arg)
 	}
 	for {
 		conn, reused := e.conns[g.Database]
@@ -44,7 +74,7 @@ func (e *Explainer) Rows(ctx context.Context, upstream string, g *sqltocq.Graph,
 			}
 			e.conns[g.Database] = conn
 		}
-		result := conn.PgConn().ExecParams(ctx, "EXPLAIN (FORMAT JSON) "+sql, values, nil, nil, nil).Read()
+		result := conn.PgConn().ExecParams(ctx, "EXPLAIN (FORMAT JSON) "+sql, cqsql.Values(args), nil, nil, nil).Read()
 		if conn.IsClosed() {
 			if delete(e.conns, g.Database); reused && ctx.Err() == nil {
 				continue // the server has restarted since the last sample

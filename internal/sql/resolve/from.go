@@ -165,7 +165,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 	using := pgparse.Names(n.GetUsingClause())
 	if n.GetIsNatural() {
 		if it.Refused = both.open != nil; it.Refused {
-			it.Why = "the columns of a NATURAL JOIN with an unmapped table are unknown"
+			it.Why = "the columns of a NATURAL JOIN are unknown"
 			r.doubt(doubtName)
 		}
 		for _, c := range left.columns {

@@ -35,7 +35,7 @@ func newCopier(conn *pgconn.PgConn, m *catalog.Mapping, report progress.Func) *c
 	return c
 }
 
-func (c *copier) copy(ctx context.Context, source catalog.Source, columns [maxFields]string, filter string, emit func(*row)) error {
+func (c *copier) copy(ctx context.Context, source catalog.Source, columns []string, filter string, emit func(row)) error {
 	sql, fields := copyStatement(source, columns, filter)
 	w := &chunkWriter{free: c.free, full: make(chan []byte, chunks), chunk: <-c.free}
 	var copyErr, decodeErr error
@@ -44,7 +44,7 @@ func (c *copier) copy(ctx context.Context, source catalog.Source, columns [maxFi
 		_, copyErr = c.conn.CopyTo(ctx, w, sql)
 		w.full <- w.chunk
 	}()
-	d := decoder{fields: fields, emit: emit}
+	d := decoder{fields: fields, emit: emit, row: make(row, len(columns))}
 	for chunk := range w.full {
 		if decodeErr == nil {
 			decodeErr = d.decode(chunk)

@@ -74,7 +74,7 @@ var errMalformed = errors.New("the server sent malformed COPY data")
 // decoder turns binary COPY data into rows.
 type decoder struct {
 	fields []field
-	emit   func(*row)
+	emit   func(row)
 	row    row
 	rows   int
 }
@@ -107,7 +107,7 @@ func (d *decoder) decode(data []byte) error {
 				d.row[f.position], data = f.resource(data[:size]), data[size:]
 			}
 		}
-		d.emit(&d.row)
+		d.emit(d.row)
 		d.rows++
 	}
 	if len(data) > 0 {

@@ -17,9 +17,12 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
-// maxGraphs is the most values of a graph column that a summary tells apart.
-// Each one multiplies the summary's triples, and so coarsens its buckets.
-const maxGraphs = 64
+// With more values than this in a graph column, all rows are read as if it had one. The
+// paper's methods give each value labels of its own, whereas refine pools the small graphs.
+const (
+	FewGraphs  = 64
+	ManyGraphs = 1 << 20
+)
 
 // Sink receives the rows, as build.Graph does: all triples first, from one
 // goroutine at a time, in slices that it must not keep.
@@ -29,9 +32,9 @@ type Sink interface {
 }
 
 // Graph sends the mapped rows to sink. It also fills in the fields of m that
-// depend on them: Rows, PooledGraphs and LiteralOverlap.
-func Graph(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, sink Sink, report progress.Func) error {
-	return InSnapshot(ctx, conn, m, func() error {
+// depend on them: Rows, PooledGraphs, LiteralOverlap and ByKey.
+func Graph(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, maxGraphs int64, sink Sink, report progress.Func) error {
+	return InSnapshot(ctx, conn, m, maxGraphs, func() error {
 		c := newCopier(conn.PgConn(), m, report)
 		for i, source := range m.TableSources {
 			if err := c.table(ctx, source, &m.Tables[i], cq.Relation(i), sink); err != nil {
@@ -48,15 +51,21 @@ func Graph(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, sink Sink, r
 }
 
 // InSnapshot calls read in a read-only transaction of conn, after it has set
-// PooledGraphs in m and made sure that the ids of each dictionary are unique.
-func InSnapshot(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, read func() error) error {
+// PooledGraphs and ByKey in m and made sure that the ids of each dictionary are unique.
+func InSnapshot(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, maxGraphs int64, read func() error) error {
 	options := pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
 	return pgx.BeginTxFunc(ctx, conn, options, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, setUp(m)); err != nil {
 			return fmt.Errorf("lock the tables for reading: %w", err)
 		}
 		for i, source := range m.TableSources {
-			if err := countGraphs(ctx, tx, source, &m.Tables[i]); err != nil {
+			if err := countGraphs(ctx, tx, source, &m.Tables[i], maxGraphs); err != nil {
+				return Explain(source, err)
+			}
+			if m.NoValues {
+				continue
+			}
+			if err := countFlags(ctx, conn, source, &m.Tables[i]); err != nil {
 				return Explain(source, err)
 			}
 		}
@@ -94,7 +103,7 @@ func From(source catalog.Source, filter string) string {
 	return " FROM " + source.SQL() + " WHERE (" + filter + "\n)"
 }
 
-func countGraphs(ctx context.Context, tx pgx.Tx, source catalog.Source, t *sqltocq.Table) error {
+func countGraphs(ctx context.Context, tx pgx.Tx, source catalog.Source, t *sqltocq.Table, maxGraphs int64) error {
 	if t.Graph == "" {
 		return nil
 	}

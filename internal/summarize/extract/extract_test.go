@@ -51,7 +51,7 @@ func run(t *testing.T, url, tables string, sink Sink) (*catalog.Mapping, error) 
 	if err != nil {
 		t.Fatal(err)
 	}
-	return m, Graph(t.Context(), conn, m, sink, nil)
+	return m, Graph(t.Context(), conn, m, FewGraphs, sink, nil)
 }
 
 func TestValuesAreSpelledAsResources(t *testing.T) {
@@ -156,7 +156,7 @@ func TestFaultsNameThePlaceAndTheFix(t *testing.T) {
 
 func TestDecodingAllocatesNothingAndSurvivesTornRows(t *testing.T) {
 	data := []byte("\x00\x03" + "\x00\x00\x00\x04\x00\x00\x01\x00" + "\x00\x00\x00\x01p" + "\x00\x00\x00\x10sixteen bytes...")
-	d := decoder{fields: []field{{format: asInteger}, {position: 1}, {position: 2, format: asUUID}}, emit: func(*row) {}}
+	d := decoder{fields: []field{{format: asInteger}, {position: 1}, {position: 2, format: asUUID}}, row: make(row, 8), emit: func(row) {}}
 	if allocations := testing.AllocsPerRun(100, func() { _ = d.decode(data) }); allocations != 0 || string(d.row[0]) != "256" {
 		t.Errorf("%v allocations for the row %q", allocations, d.row)
 	}

@@ -70,7 +70,8 @@ func (k *Keeper) Graph() *Graph { return k.current.Load() }
 // Reconfigure changes the config of the graph, but not its file. Run must not be running.
 func (k *Keeper) Reconfigure(g config.Graph) {
 	old := k.graph
-	k.outdated = k.outdated || g.Method != old.Method || g.Target != old.Target || g.Partitions != old.Partitions || g.TypePredicate != old.TypePredicate
+	k.outdated = k.outdated || g.Method != old.Method || g.Target != old.Target || g.Partitions != old.Partitions ||
+		g.TypePredicate != old.TypePredicate || g.NoValues != old.NoValues
 	k.graph, k.nextBuild = g, time.Time{}
 }
 

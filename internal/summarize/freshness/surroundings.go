@@ -44,10 +44,13 @@ func (k *Keeper) followSurroundings(ctx context.Context, m *catalog.Mapping) {
 // withSurroundings replaces those of a schema by another's, which has the same tables or none.
 func withSurroundings(schema sqltocq.Graph, from *sqltocq.Graph) sqltocq.Graph {
 	schema.Others, schema.OtherViews, schema.Functions = from.Others, from.OtherViews, from.Functions
+	schema.Collation = from.Collation
 	schema.Tables, schema.Dictionaries = slices.Clone(schema.Tables), slices.Clone(schema.Dictionaries)
 	for i := range schema.Tables {
 		if schema.Tables[i].Access = nil; from.Tables != nil {
 			schema.Tables[i].Access = from.Tables[i].Access
+		} else {
+			schema.Tables[i].ByKey = nil // it too is no part of the definition
 		}
 	}
 	for i := range schema.Dictionaries {
@@ -69,12 +72,14 @@ func outline(schema sqltocq.Graph) string {
 		r := &relations[i]
 		if r.Rows = int64(math.Log2(float64(r.Rows + 1))); r.Access != nil {
 			access := *r.Access
+			access.Statistics, access.Expressions = nil, make([]sqltocq.Expression, len(access.Expressions))
 			if access.Distinct = nil; slices.ContainsFunc(r.Access.Distinct, func(n float64) bool { return n > 0 }) {
 				access.Distinct = []float64{1} // it has been analysed
 			}
+			access.Distinct = append(access.Distinct, float64(len(r.Access.Statistics)))
 			r.Access = &access
 		}
 	}
 	text, _ := json.Marshal(relations) // it holds only strings, numbers and booleans
-	return fmt.Sprint(string(text), schema.OtherViews, schema.Functions)
+	return fmt.Sprint(string(text), schema.OtherViews, schema.Functions, schema.Collation)
 }

@@ -29,7 +29,7 @@ func TestNeitherBatchesNorParallelPlansChangeTheSummary(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := extract.InSnapshot(ctx, conn, m, func() error {
+		if err := extract.InSnapshot(ctx, conn, m, extract.FewGraphs, func() error {
 			source, err := Open(ctx, conn, m, nil)
 			if err == nil {
 				source.batch = batch
