@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
 	"github.com/pgsumrdf/pgsumrdf/internal/command/bench/speed"
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
-	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
 )
 
@@ -24,7 +24,10 @@ func benchSpeedCommand() *cobra.Command {
 		Short: "Time queries directly and through the proxy, with hints and with rewriting",
 		Long: `Load each folder's graph into a throwaway PostgreSQL, and run each query once as
 count(*): directly, and through a proxy in each steering mode. The times are the
-client's, so they include estimation. Every count is checked.`,
+client's, so they include estimation. Every count is checked.
+
+With --forms, also run statements as applications write them, and compare their
+rows. The default is a folder "forms" beside the one that holds the graphs.`,
 		Example: `  pgsumrdf bench speed --hint-plan /usr/lib/postgresql/15/lib/pg_hint_plan.so data/lubm data/watdiv
   pgsumrdf bench speed --layouts triple --constants bound --every 5 data/codex`,
 		Args: cobra.MinimumNArgs(1),
@@ -32,8 +35,9 @@ client's, so they include estimation. Every count is checked.`,
 	flags := cmd.Flags()
 	layouts := flags.StringSlice("layouts", []string{"triple", "vertical"}, "the table `layouts` to time")
 	flags.StringSliceVar(&o.Constants, "constants", []string{speed.Inline, speed.Bound}, "the `ways` to send constants")
-	flags.StringVar(&o.HintPlan, "hint-plan", os.Getenv("PGSUMRDF_PG_HINT_PLAN"), "pg_hint_plan's library `file`; without it only rewrite is timed")
-	flags.StringVar(&o.Set, "set", "generated", "take the queries of `NAME`.jsonl")
+	flags.StringVar(&o.HintPlan, "hint-plan", os.Getenv("PGSUMRDF_PG_HINT_PLAN"), "pg_hint_plan's library `file`; without it, hint is timed only with pg_plan_advice")
+	flags.StringVar(&o.Set, "set", "generated", "take the queries of `NAME`.jsonl, or none if it is empty")
+	formsDir := flags.String("forms", "", "the `folder` of setup.sql and of GRAPH.jsonl with statements, or none if it is empty")
 	flags.IntVar(&o.MinAtoms, "min-atoms", 3, "leave out smaller queries")
 	flags.IntVar(&o.MaxAtoms, "max-atoms", 8, "leave out larger queries")
 	flags.Float64Var(&o.MaxRows, "max-rows", 500_000, "leave out queries with more rows")
@@ -46,12 +50,30 @@ client's, so they include estimation. Every count is checked.`,
 		if err != nil {
 			return err
 		}
+		forms := make([]*speed.Forms, len(datasets))
+		for i, d := range datasets {
+			dir := *formsDir
+			if !flags.Changed("forms") {
+				dir = filepath.Join(dirs[i], "..", "..", "forms")
+				if _, err := os.Stat(filepath.Join(dir, d.Name+".jsonl")); err != nil {
+					dir = ""
+				}
+			}
+			if dir != "" {
+				if forms[i], err = speed.ReadForms(dir, d.Name); err != nil {
+					return err
+				}
+			}
+			if len(o.Select(d)) == 0 && (o.Set != "" || forms[i] == nil) {
+				return fmt.Errorf("%s has no query in %s.jsonl within the bounds; change --set, --min-atoms, --max-atoms or --max-rows", dirs[i], o.Set)
+			}
+		}
 		bar := progress.New(cmd.ErrOrStderr())
 		defer bar.Clear()
 		o.Progress = bar.Report
 		var timings []speed.Timing
-		for _, d := range datasets {
-			more, err := speed.Measure(cmd.Context(), d, o)
+		for i, d := range datasets {
+			more, err := speed.Measure(cmd.Context(), d, forms[i], o)
 			if err != nil {
 				return err
 			}
@@ -87,19 +109,15 @@ func checkSpeedFlags(o *speed.Options, layouts, dirs []string) (datasets []*benc
 	if o.Every < 1 || o.Cap < time.Millisecond || len(o.Layouts) == 0 || len(o.Constants) == 0 {
 		return nil, errors.New("--every must be at least 1, --cap at least 1ms, and --layouts and --constants must not be empty")
 	}
-	if o.Modes = []config.Mode{config.Rewrite}; o.HintPlan != "" {
+	if o.HintPlan != "" {
 		if _, err := os.Stat(o.HintPlan); err != nil {
 			return nil, fmt.Errorf("%w; give --hint-plan the path of pg_hint_plan.so", err)
 		}
-		o.Modes = []config.Mode{config.Hint, config.Rewrite}
 	}
 	for _, dir := range dirs {
 		d, err := bench.ReadDataset(dir)
 		if err != nil {
 			return nil, err
-		}
-		if len(o.Select(d)) == 0 {
-			return nil, fmt.Errorf("%s has no query in %s.jsonl within the bounds; change --set, --min-atoms, --max-atoms or --max-rows", dir, o.Set)
 		}
 		datasets = append(datasets, d)
 	}

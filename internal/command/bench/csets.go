@@ -32,7 +32,7 @@ type predicateCounts struct {
 }
 
 func newCharacteristicSets(ctx context.Context, db *Database, table string) (*characteristicSets, error) {
-	c := &characteristicSets{predicates: map[int64]*predicateCounts{}, id: db.id}
+	c := &characteristicSets{predicates: map[int64]*predicateCounts{}, id: db.ID}
 	byKey := map[string]*characteristicSet{}
 	var predicates, objects []int64
 	rows, _ := db.Conn.Query(ctx, "SELECT array_agg(p ORDER BY p, o), array_agg(o ORDER BY p, o) FROM "+table+" GROUP BY s ORDER BY s")

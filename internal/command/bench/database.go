@@ -70,8 +70,8 @@ func (db *Database) Close() error {
 	return db.server.Close()
 }
 
-// id returns a term's id, or one that no row has.
-func (db *Database) id(term string) int64 {
+// ID returns a term's id, or one that no row has.
+func (db *Database) ID(term string) int64 {
 	if id, ok := db.terms.ID(term); ok {
 		return id
 	}
@@ -95,10 +95,10 @@ func (db *Database) SQL(q Query, layout load.Layout, bound bool) (sql string, ar
 			switch term, column := atom[position], alias+"."+name; {
 			case name == "":
 			case !isVariable(term) && bound:
-				args = append(args, db.id(term))
+				args = append(args, db.ID(term))
 				where = append(where, fmt.Sprintf("%s = $%d", column, len(args)))
 			case !isVariable(term):
-				where = append(where, fmt.Sprintf("%s = %d", column, db.id(term)))
+				where = append(where, fmt.Sprintf("%s = %d", column, db.ID(term)))
 			case first[term] == "":
 				first[term] = column
 			default:
@@ -128,7 +128,7 @@ func (db *Database) conjunctive(q Query) cq.Query {
 	variables := map[string]cq.Var{}
 	term := func(text string) cq.Term {
 		if !isVariable(text) {
-			return cq.Constant(cq.Resource(strconv.FormatInt(db.id(text), 10)))
+			return cq.Constant(cq.Resource(strconv.FormatInt(db.ID(text), 10)))
 		}
 		if variables[text] == 0 {
 			variables[text] = cq.Var(len(variables) + 1)

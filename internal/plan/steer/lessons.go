@@ -19,6 +19,8 @@ type lessons struct {
 	tables map[tableID]remedy
 	// loops rules out hash joins, and neverStops plans that count on stopping early.
 	loops, neverStops bool
+	// beaten is set if PostgreSQL's own plan was far worse.
+	beaten bool
 	// sound has the signatures of the plans that the server has followed.
 	sound []uint64
 	begun time.Time

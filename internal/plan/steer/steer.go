@@ -214,16 +214,18 @@ func withoutExtras(cost float64) []Setting {
 const (
 	// maxRounds bounds the texts that are tried. The last has only lookups.
 	maxRounds = 4
-	// A plan that takes less than worthComparing is not worth having PostgreSQL make its own, nor is
-	// one that takes little longer than that would.
-	// Otherwise that one stands unless it takes worthSteering times longer.
-	worthComparing, worthSteering = float64(25 * time.Millisecond), 1.25
+	// PostgreSQL's own plan stands unless it takes worthSteering times as long as ours. If
+	// it takes farWorse times as long, it is not asked for again for that shape.
+	worthSteering, farWorse = 1.25, 3
+	// inquiryTime is about what the simplest question to the server takes.
+	inquiryTime = float64(time.Millisecond)
 )
 
 // verified returns a text that the server has been seen to plan as intended.
 func (p *planner) verified() (*Text, error) {
 	key := memoryKey{p.Scope, p.shape()}
 	p.lessons = p.Memory.recall(key)
+	defer func() { p.Memory.keep(key, p.lessons) }()
 	for round := 1; ; round++ {
 		text, err := p.draft()
 		if errors.Is(err, errUnnamed) {
@@ -232,8 +234,8 @@ func (p *planner) verified() (*Text, error) {
 			return nil, err
 		}
 		cost, signature := float64(text.Cost), p.signature()
-		if slices.Contains(p.lessons.sound, signature) && cost < worthComparing {
-			return text, nil
+		if slices.Contains(p.lessons.sound, signature) {
+			return text, p.beats(cost)
 		}
 		verdict, err := p.judge(text)
 		if err != nil {
@@ -244,7 +246,6 @@ func (p *planner) verified() (*Text, error) {
 			if verdict.cost < 2*cost+tolerance {
 				p.lessons.sound = append(slices.Clip(p.lessons.sound), signature)
 			}
-			p.Memory.keep(key, p.lessons)
 			return text, p.beats(verdict.cost)
 		case round == maxRounds:
 			return nil, flaw
@@ -254,17 +255,21 @@ func (p *planner) verified() (*Text, error) {
 	}
 }
 
-// beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost.
+// beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost,
+// or asking for that plan would take longer than it could save.
 func (p *planner) beats(cost float64) error {
-	if cost < worthComparing || p.Cheap == 0 || p.planningTime() > cost*(worthSteering-1) {
+	if p.Cheap == 0 || p.lessons.beaten || inquiryTime+p.planningTime() > cost*(worthSteering-1) {
 		return nil
 	}
 	p.order = p.rangeTableOrder()
 	own, err := p.judge(p.unchanged(""))
-	if err == nil && own.cost < cost*worthSteering {
+	if err != nil {
+		return err
+	}
+	if p.lessons.beaten = own.cost > cost*farWorse; own.cost < cost*worthSteering {
 		return errGoodEnough
 	}
-	return err
+	return nil
 }
 
 // hashOnly is for a statement whose tables a hint cannot name. Nested loops over

@@ -1,13 +1,18 @@
 package speed
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"net"
 	"net/url"
+	"os"
 	"path/filepath"
 	"strconv"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -26,29 +31,49 @@ func configure(db *bench.Database, layout load.Layout, dir string) (*config.Conf
 }
 
 // onRoute lends a new connection, which goes through a new proxy unless mode is direct.
-func onRoute(ctx context.Context, c config.Config, mode config.Mode, limit time.Duration, use func(*pgconn.PgConn) error) (err error) {
+// It returns what that proxy did with each statement.
+func onRoute(ctx context.Context, c config.Config, mode config.Mode, limit time.Duration, use func(*pgconn.PgConn) error) ([]record.Action, error) {
 	address, err := url.Parse(c.Upstream)
 	if err != nil {
-		return err
-	}
-	if mode != direct {
-		var stop func() error
-		if address.Host, stop, err = startProxy(ctx, c, mode); err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, stop()) }()
+		return nil, err
 	}
 	address.RawQuery = "sslmode=disable&statement_timeout=" + strconv.FormatInt(limit.Milliseconds(), 10)
-	conn, err := pgconn.Connect(ctx, address.String())
-	if err != nil {
-		return err
+	lend := func() error {
+		conn, err := pgconn.Connect(ctx, address.String())
+		if err != nil {
+			return err
+		}
+		defer conn.Close(ctx)
+		return use(conn)
 	}
-	defer conn.Close(ctx)
-	return use(conn)
+	if mode == direct {
+		return nil, lend()
+	}
+	defer os.Remove(c.Log.Path)
+	var stop func() error
+	if address.Host, stop, err = startProxy(ctx, c, mode); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(lend(), stop()); err != nil {
+		return nil, err
+	}
+	return readActions(c.Log.Path)
+}
+
+func readActions(path string) (actions []record.Action, err error) {
+	log, err := os.ReadFile(path)
+	for line := range bytes.Lines(log) {
+		var r record.Record
+		if err := json.Unmarshal(line, &r); err != nil {
+			return nil, err
+		}
+		actions = append(actions, r.Action)
+	}
+	return actions, err
 }
 
 func startProxy(ctx context.Context, c config.Config, mode config.Mode) (address string, stop func() error, err error) {
-	c.Listen, c.Mode, c.Log.Path = "127.0.0.1:0", mode, ""
+	c.Listen, c.Mode = "127.0.0.1:0", mode
 	ctx, cancel := context.WithCancel(ctx)
 	ready, stopped := make(chan net.Addr, 1), make(chan error, 1)
 	go func() { stopped <- serve.Run(ctx, &c, serve.Options{Ready: func(a net.Addr) { ready <- a }}) }()

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
@@ -31,10 +30,9 @@ const (
 type Options struct {
 	Layouts   []load.Layout
 	Constants []string
-	Modes     []config.Mode
-	// HintPlan is the path of pg_hint_plan's library, which mode hint needs.
+	// HintPlan is the path of pg_hint_plan's library. Without it, mode hint is timed only if the server has pg_plan_advice.
 	HintPlan string
-	// Set names the file of queries; those outside the other bounds are left out.
+	// Set names the file of queries, if any; those outside the other bounds are left out.
 	Set                string
 	MinAtoms, MaxAtoms int
 	MaxRows            float64
@@ -47,13 +45,17 @@ type Options struct {
 
 // Timing is the first execution of one query on each route.
 type Timing struct {
-	Graph     string      `json:"graph"`
-	Query     string      `json:"query"`
+	Graph string `json:"graph"`
+	Query string `json:"query"`
+	// Form is empty for a flat join.
+	Form      string      `json:"form,omitempty"`
 	Layout    load.Layout `json:"layout"`
 	Constants string      `json:"constants"`
 	DirectMS  float64     `json:"direct_ms"`
 	// SteeredMS includes translation, estimation and ordering.
 	SteeredMS map[config.Mode]float64 `json:"steered_ms"`
+	// Steered says whether each mode did steer it.
+	Steered map[config.Mode]bool `json:"steered"`
 }
 
 // Select returns the queries that the options choose.
@@ -70,10 +72,10 @@ func (o Options) Select(d *bench.Dataset) []bench.Query {
 	return queries
 }
 
-// Measure loads the dataset into a throwaway server and times its queries.
-func Measure(ctx context.Context, d *bench.Dataset, o Options) (timings []Timing, err error) {
+// Measure loads the dataset into a throwaway server, and times its queries and the forms, which may be nil.
+func Measure(ctx context.Context, d *bench.Dataset, forms *Forms, o Options) (timings []Timing, err error) {
 	server := localpg.Options{Settings: map[string]string{"shared_buffers": "1GB"}}
-	if slices.Contains(o.Modes, config.Hint) {
+	if o.HintPlan != "" {
 		server.Libraries = []string{o.HintPlan}
 	}
 	db, err := bench.StartDatabase(ctx, d, server, o.Progress, o.Layouts...)
@@ -81,99 +83,111 @@ func Measure(ctx context.Context, d *bench.Dataset, o Options) (timings []Timing
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	dir, err := os.MkdirTemp("", "pgsumrdf-bench-")
-	if err != nil {
+	m := measurement{Options: o, dataset: d, forms: forms, db: db, modes: []config.Mode{config.Rewrite}}
+	if o.HintPlan != "" || loadAdvice(ctx, db) {
+		m.modes = []config.Mode{config.Hint, config.Rewrite}
+	}
+	if m.dir, err = os.MkdirTemp("", "pgsumrdf-bench-"); err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(dir)
+	defer os.RemoveAll(m.dir)
 	for _, layout := range o.Layouts {
-		more, err := measureLayout(ctx, d, db, layout, dir, o)
-		if err != nil {
+		if err := m.layout(ctx, layout); err != nil {
 			return nil, err
 		}
-		timings = append(timings, more...)
 	}
-	return timings, nil
+	return m.timings, nil
 }
 
-func measureLayout(ctx context.Context, d *bench.Dataset, db *bench.Database, layout load.Layout, dir string, o Options) (timings []Timing, err error) {
-	c, err := configure(db, layout, dir)
+// loadAdvice gives later sessions pg_plan_advice, if the server has it.
+func loadAdvice(ctx context.Context, db *bench.Database) bool {
+	_, err := db.Conn.PgConn().Exec(ctx, "LOAD 'pg_plan_advice'; ALTER DATABASE postgres SET session_preload_libraries = pg_plan_advice").ReadAll()
+	return err == nil
+}
+
+// measurement is the work on one dataset.
+type measurement struct {
+	Options
+	dataset *bench.Dataset
+	forms   *Forms
+	db      *bench.Database
+	modes   []config.Mode
+	dir     string
+	timings []Timing
+}
+
+func (m *measurement) layout(ctx context.Context, layout load.Layout) error {
+	c, err := configure(m.db, layout, m.dir)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if _, err := summarize.Run(ctx, db.URL, c.Graphs[0], summarize.Options{Progress: o.Progress}); err != nil {
-		return nil, err
+	var forms []Form
+	if m.forms != nil && layout == load.Triple {
+		if _, err := m.db.Conn.PgConn().Exec(ctx, m.forms.Setup).ReadAll(); err != nil {
+			return fmt.Errorf("the forms' setup.sql: %w", err)
+		}
+		forms = m.forms.Statements
 	}
-	for _, constants := range o.Constants {
+	if _, err := summarize.Run(ctx, m.db.URL, c.Graphs[0], summarize.Options{Progress: m.Progress}); err != nil {
+		return err
+	}
+	for _, constants := range m.Constants {
 		var statements []statement
-		for _, q := range o.Select(d) {
-			if sql, args, ok := db.SQL(q, layout, constants == Bound); ok {
-				statements = append(statements, statement{"SELECT count(*) " + sql, args, constants == Bound, q.Count})
-				timings = append(timings, Timing{Graph: d.Name, Query: q.ID, Layout: layout, Constants: constants, SteeredMS: map[config.Mode]float64{}})
+		for _, q := range m.Select(m.dataset) {
+			if sql, args, ok := m.db.SQL(q, layout, constants == Bound); ok {
+				statements = append(statements, statement{id: q.ID, sql: "SELECT count(*) " + sql, args: args, extended: constants == Bound, count: q.Count})
 			}
 		}
-		// Each route has the machine to itself, so a proxy's background work slows only
-		// its own queries. The direct one goes last, and finds the pages warm.
-		for _, mode := range append(slices.Clone(o.Modes), direct) {
-			if err := onRoute(ctx, *c, mode, o.Cap, func(conn *pgconn.PgConn) error {
-				return timeAll(ctx, conn, mode, statements, timings[len(timings)-len(statements):], o)
-			}); err != nil {
-				return nil, err
+		for i := 0; i < len(forms); i += m.Every {
+			statements = append(statements, forms[i].statement(m.db, constants == Bound))
+		}
+		timings := make([]Timing, len(statements))
+		for i, s := range statements {
+			timings[i] = Timing{
+				Graph: m.dataset.Name, Query: s.id, Form: s.form, Layout: layout, Constants: constants,
+				SteeredMS: map[config.Mode]float64{}, Steered: map[config.Mode]bool{},
 			}
 		}
-	}
-	return timings, nil
-}
-
-// timeAll enters the time of each statement in its timing.
-func timeAll(ctx context.Context, conn *pgconn.PgConn, mode config.Mode, statements []statement, timings []Timing, o Options) error {
-	for i, s := range statements {
-		t := &timings[i]
-		o.Progress.Report(fmt.Sprintf("timing %s, %s, %s, %s", t.Graph, t.Layout, t.Constants, cmp.Or(mode, "direct")), i, len(statements))
-		switch ms, err := s.run(ctx, conn, o.Cap); {
-		case err != nil:
-			return fmt.Errorf("query %s of %s: %w", t.Query, t.Graph, err)
-		case mode == direct:
-			t.DirectMS = ms
-		default:
-			t.SteeredMS[mode] = ms
+		if err := m.routes(ctx, *c, statements, timings); err != nil {
+			return err
 		}
+		m.timings = append(m.timings, timings...)
 	}
 	return nil
 }
 
-// statement is a count(*) and its true answer.
-type statement struct {
-	sql      string
-	args     []int64
-	extended bool
-	count    float64
-}
-
-// run checks the answer, and returns the milliseconds that the client waited.
-func (s statement) run(ctx context.Context, conn *pgconn.PgConn, limit time.Duration) (float64, error) {
-	params := make([][]byte, len(s.args))
-	for i, arg := range s.args {
-		params[i] = strconv.AppendInt(nil, arg, 10)
+// routes times the statements on each route, and compares the rows. Each route has the machine to itself,
+// so a proxy's background work slows only its own queries. The direct one goes last, and finds the pages warm.
+func (m *measurement) routes(ctx context.Context, c config.Config, statements []statement, timings []Timing) error {
+	replies := make([]reply, len(statements))
+	for _, mode := range append(slices.Clone(m.modes), direct) {
+		actions, err := onRoute(ctx, c, mode, m.Cap, func(conn *pgconn.PgConn) error {
+			for i, s := range statements {
+				t := &timings[i]
+				m.Progress.Report(fmt.Sprintf("timing %s, %s, %s, %s", t.Graph, t.Layout, t.Constants, cmp.Or(mode, "direct")), i, len(statements))
+				ms, got, err := s.run(ctx, conn, m.Cap)
+				if mode == direct {
+					if t.DirectMS = ms; err == nil && !got.complete && s.count < 0 {
+						got, err = s.uncapped(ctx, conn, m.Cap)
+					}
+				} else {
+					t.SteeredMS[mode] = ms
+				}
+				if err == nil && got.complete && replies[i].complete && got != replies[i] {
+					err = fmt.Errorf("its rows differ between the routes: %d and %d of them", replies[i].rows, got.rows)
+				}
+				if replies[i] = cmp.Or(replies[i], got); err != nil {
+					return fmt.Errorf("query %s of %s: %w", t.Query, t.Graph, err)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		for i := range min(len(actions), len(timings)) {
+			timings[i].Steered[mode] = actions[i].Steered()
+		}
 	}
-	var (
-		results []*pgconn.Result
-		err     error
-	)
-	started := time.Now()
-	if s.extended {
-		results = append(results, conn.ExecParams(ctx, s.sql, params, nil, nil, nil).Read())
-		err = results[0].Err
-	} else {
-		results, err = conn.Exec(ctx, s.sql).ReadAll()
-	}
-	took := min(time.Since(started), limit)
-	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Code == "57014" && ctx.Err() == nil {
-		took = limit
-	} else if err != nil {
-		return 0, err
-	} else if got := string(results[0].Rows[0][0]); got != strconv.FormatFloat(s.count, 'f', 0, 64) {
-		return 0, fmt.Errorf("the count is %s, but its file says %.0f", got, s.count)
-	}
-	return float64(took) / float64(time.Millisecond), nil
+	return nil
 }

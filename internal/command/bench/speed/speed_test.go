@@ -16,12 +16,12 @@ import (
 
 func testOptions() Options {
 	return Options{
-		Layouts: []load.Layout{load.Triple}, Constants: []string{Inline, Bound}, Modes: []config.Mode{config.Rewrite},
+		Layouts: []load.Layout{load.Triple}, Constants: []string{Inline, Bound},
 		Set: "set", MinAtoms: 3, MaxAtoms: 8, MaxRows: 100, Every: 1, Cap: time.Minute,
 	}
 }
 
-func TestMeasureChecksCounts(t *testing.T) {
+func TestMeasureChecksReplies(t *testing.T) {
 	if _, err := localpg.Installed(); err != nil {
 		pgtest.Missing(t, "PostgreSQL")
 	}
@@ -34,12 +34,29 @@ func TestMeasureChecksCounts(t *testing.T) {
 		{Set: "set", ID: "path", Atoms: path, Count: 2},
 		{Set: "set", ID: "short", Atoms: path[:2], Count: 2},
 	}}
-	timings, err := Measure(t.Context(), d, testOptions())
-	if err != nil || len(timings) != 2 || timings[1].DirectMS <= 0 || timings[1].SteeredMS[config.Rewrite] <= 0 {
+	dir := filepath.Dir(file)
+	for name, content := range map[string]string{
+		"setup.sql":  "CREATE VIEW edge AS SELECT s, o, p FROM triples",
+		"ring.jsonl": `{"id": "v", "form": "views", "sql": "SELECT a.s, '$1' FROM edge a JOIN edge b ON b.s = a.o WHERE a.p = $1", "params": ["<urn:p>"]}`,
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	forms, err := ReadForms(dir, "ring")
+	if err != nil {
+		t.Fatal(err)
+	}
+	timings, err := Measure(t.Context(), d, forms, testOptions())
+	if err != nil || len(timings) != 4 || timings[1].Form != "views" || timings[3].DirectMS <= 0 || timings[3].SteeredMS[config.Rewrite] <= 0 {
 		t.Fatalf("got %+v, %v", timings, err)
 	}
+	forms.Statements[0].SQL, forms.Statements[0].Params = "SELECT random() FROM triples", nil
+	if _, err := Measure(t.Context(), d, forms, testOptions()); err == nil || !strings.Contains(err.Error(), "query v of ring: its rows differ") {
+		t.Errorf("other rows give %v", err)
+	}
 	d.Queries[0].Count = 3
-	if _, err := Measure(t.Context(), d, testOptions()); err == nil || !strings.Contains(err.Error(), "query path of ring: the count is 2") {
+	if _, err := Measure(t.Context(), d, nil, testOptions()); err == nil || !strings.Contains(err.Error(), "query path of ring: the count is 2") {
 		t.Errorf("a wrong count gives %v", err)
 	}
 }
@@ -49,8 +66,8 @@ func TestTotals(t *testing.T) {
 		return Timing{DirectMS: direct, SteeredMS: map[config.Mode]float64{config.Rewrite: steered}}
 	}
 	// Only the last is both twice as slow and 10 ms slower.
-	row := totals("all", []Timing{timing(5879, 1780), timing(1, 9), timing(100, 170), timing(20, 41)}, testOptions())
-	if got, want := strings.Join(row, " "), "all 4 6.0 2.0 3.0× 1"; got != want {
+	row := totals("all", []Timing{timing(5879, 1780), timing(1, 9), timing(100, 170), timing(20, 41)}, []config.Mode{config.Rewrite})
+	if got, want := strings.Join(row, " "), "all 4 6.0 2.0 3.0× 0 of 1 1"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
