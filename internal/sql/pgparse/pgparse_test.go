@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	pg "github.com/pganalyze/pg_query_go/v5"
 )
 
 // chains are the ways to make a tree deep: a start, and what to repeat before and after a core.
@@ -59,15 +57,8 @@ func TestWideStatementsAreParsed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	params := 0
-	Walk(stmt, func(n *pg.Node) bool {
-		if n.GetParamRef() != nil {
-			params++
-		}
-		return true
-	})
-	if params != 5000 {
-		t.Errorf("Walk found %d parameters, want 5000", params)
+	if n := len(stmt.GetSelectStmt().GetTargetList()); n != 1501 {
+		t.Errorf("it has %d outputs, want 1501", n)
 	}
 }
 

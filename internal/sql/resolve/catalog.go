@@ -97,7 +97,7 @@ var builtins = func() map[string]FunctionKind {
 
 // functionKind combines what the catalog says of a name with what is known of built-in ones.
 func (r *resolver) functionKind(list []*pg.Node) FunctionKind {
-	known := builtins[pgparse.BuiltinName(list)]
+	known := builtins[builtinName(list)]
 	switch kind := r.catalog.Function(lastName(list)); {
 	case kind == Unfamiliar, kind == Pure && known == Total, kind == OrderedAggregate && known == Aggregate:
 		return known

@@ -6,8 +6,6 @@ import (
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 func (r *resolver) exprs(list []*pg.Node, s *scope) []*Expr {
@@ -93,7 +91,7 @@ func keywordOf(constant, prefix string) string {
 // children resolves whatever lies directly below a node.
 func (r *resolver) children(n *pg.Node, s *scope) []*Expr {
 	var below []*pg.Node
-	pgparse.Walk(n, func(m *pg.Node) bool {
+	walkNodes(n, func(m *pg.Node) bool {
 		if m != n {
 			below = append(below, m)
 		}
@@ -103,10 +101,10 @@ func (r *resolver) children(n *pg.Node, s *scope) []*Expr {
 }
 
 func nameOf(list []*pg.Node) string {
-	if name := pgparse.BuiltinName(list); name != "" {
+	if name := builtinName(list); name != "" {
 		return name
 	}
-	return strings.Join(pgparse.Names(list), ".")
+	return strings.Join(namesOf(list), ".")
 }
 
 func literal(c *pg.A_Const) *Expr {

@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // item resolves an item of a FROM clause. A LATERAL one sees the names before it.
@@ -44,7 +42,7 @@ func (r *resolver) aliased(it *Item, alias *pg.Alias) (*Item, names) {
 		t = table{alias: alias.GetAliasname()}
 	}
 	r.grow(len(it.Columns))
-	r.rename(it, pgparse.Names(alias.GetColnames()))
+	r.rename(it, namesOf(alias.GetColnames()))
 	for _, c := range it.Columns {
 		t.columns = append(t.columns, named{c.Name, c})
 	}
@@ -125,7 +123,7 @@ func (r *resolver) useOf(d *definition, location int32) *Item {
 	it := r.subquery(q, d.scope)
 	d.active, r.seen = false, around
 	it.CTE, it.Body = d.CTE, it.Span
-	r.rename(it, pgparse.Names(d.node.GetAliascolnames()))
+	r.rename(it, namesOf(d.node.GetAliascolnames()))
 	return it
 }
 
@@ -162,7 +160,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 	both := left.beside(right)
 	it.On = r.conjuncts(n.GetQuals(), s.inner(both))
 
-	using := pgparse.Names(n.GetUsingClause())
+	using := namesOf(n.GetUsingClause())
 	if n.GetIsNatural() {
 		if it.Refused = both.open != nil; it.Refused {
 			it.Why = "the columns of a NATURAL JOIN are unknown"
@@ -185,7 +183,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 	}
 	both.columns = slices.Concat(merged, slices.DeleteFunc(both.columns, func(c named) bool { return slices.Contains(using, c.name) }))
 	if alias := n.GetAlias(); alias != nil {
-		renamed := pgparse.Names(alias.GetColnames())
+		renamed := namesOf(alias.GetColnames())
 		if both.open != nil && len(renamed) > 0 {
 			both.columns = nil
 		}

@@ -5,8 +5,6 @@ import (
 	"strconv"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 func (r *resolver) query(n *pg.SelectStmt, s *scope) *Query {
@@ -73,7 +71,7 @@ func (r *resolver) selectBlock(n *pg.SelectStmt, q *Query, s *scope) *scope {
 	for _, node := range n.GetGroupClause() {
 		q.GroupingSets = q.GroupingSets || node.GetGroupingSet() != nil
 		// Unlike ORDER BY, GROUP BY looks at the tables' columns first.
-		if path := pgparse.Names(node.GetColumnRef().GetFields()); len(path) == 1 && r.find(from.row, path[0]) != nil {
+		if path := namesOf(node.GetColumnRef().GetFields()); len(path) == 1 && r.find(from.row, path[0]) != nil {
 			q.GroupBy = append(q.GroupBy, r.expr(node, s))
 		} else {
 			q.GroupBy = append(q.GroupBy, r.outputOrExpr(node, q, s))
@@ -89,7 +87,7 @@ func (r *resolver) selectBlock(n *pg.SelectStmt, q *Query, s *scope) *scope {
 }
 
 func (r *resolver) output(target *pg.ResTarget, span Span, q *Query, s *scope) {
-	path := pgparse.Names(target.GetVal().GetColumnRef().GetFields())
+	path := namesOf(target.GetVal().GetColumnRef().GetFields())
 	if last := len(path) - 1; last >= 0 && path[last] == "" {
 		all, known := s.from.row, true
 		if last > 0 {
@@ -129,7 +127,7 @@ func (r *resolver) outputOrExpr(n *pg.Node, q *Query, s *scope) *Expr {
 		}
 		r.doubt(doubtName)
 	}
-	if path := pgparse.Names(n.GetColumnRef().GetFields()); len(path) == 1 {
+	if path := namesOf(n.GetColumnRef().GetFields()); len(path) == 1 {
 		if i := slices.IndexFunc(q.Outputs, func(o *Output) bool { return o.Name == path[0] }); i >= 0 {
 			first := q.Outputs[i].Expr
 			if slices.ContainsFunc(q.Outputs[i+1:], func(o *Output) bool { return o.Name == path[0] && (first == nil || !Same(o.Expr, first)) }) {
@@ -145,7 +143,7 @@ func (r *resolver) outputOrExpr(n *pg.Node, q *Query, s *scope) *Expr {
 func (r *resolver) conjuncts(n *pg.Node, s *scope) []*Expr {
 	var exprs []*Expr
 	var extents []extent
-	for _, node := range pgparse.Conjuncts(n) {
+	for _, node := range operandsOfAnd(n) {
 		extents = append(extents, r.measure(func() { exprs = append(exprs, r.expr(node, s)) }))
 	}
 	for i, span := range r.conjunctSpans(extents) {

@@ -5,8 +5,6 @@ import (
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
-
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // row is a list of columns under the names by which a part of a query sees them.
@@ -134,7 +132,7 @@ func (r *resolver) lookUp(path []string, s *scope) *Column {
 }
 
 func (r *resolver) column(ref *pg.ColumnRef, s *scope) *Expr {
-	path := pgparse.Names(ref.GetFields())
+	path := namesOf(ref.GetFields())
 	c := r.lookUp(path, s)
 	if c == nil {
 		r.doubt(doubtName)

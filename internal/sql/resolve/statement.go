@@ -120,7 +120,7 @@ func (r *resolver) change(n *pg.Node, s *scope) {
 		r.relation(statement.GetRelation(), nil)
 	}
 	s, _ = r.with(statement.GetWithClause(), s)
-	pgparse.Walk(n, func(m *pg.Node) bool {
+	walkNodes(n, func(m *pg.Node) bool {
 		switch {
 		case m.GetRangeVar() != nil:
 			r.relation(m.GetRangeVar(), s)

@@ -1,4 +1,4 @@
-package pgparse
+package resolve
 
 import (
 	"reflect"
@@ -7,21 +7,21 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v5"
 )
 
-// Walk calls visit for root and the nodes below it, parents first. It skips what
+// walkNodes calls visit for root and the nodes below it, parents first. It skips what
 // is below a node for which visit returns false.
-func Walk(root *pg.Node, visit func(*pg.Node) bool) { walk(reflect.ValueOf(root), visit) }
+func walkNodes(root *pg.Node, visit func(*pg.Node) bool) { walkValue(reflect.ValueOf(root), visit) }
 
 var nodeType = reflect.TypeFor[*pg.Node]()
 
-func walk(v reflect.Value, visit func(*pg.Node) bool) {
+func walkValue(v reflect.Value, visit func(*pg.Node) bool) {
 	switch {
 	case v.IsNil():
 	case v.Kind() == reflect.Slice:
 		for i := range v.Len() {
-			walk(v.Index(i), visit)
+			walkValue(v.Index(i), visit)
 		}
 	case v.Kind() == reflect.Interface:
-		walk(v.Elem(), visit)
+		walkValue(v.Elem(), visit)
 	default:
 		if v.Type() == nodeType {
 			if node, _ := reflect.TypeAssert[*pg.Node](v); !visit(node) {
@@ -29,7 +29,7 @@ func walk(v reflect.Value, visit func(*pg.Node) bool) {
 			}
 		}
 		for _, i := range childFields(v.Type().Elem()) {
-			walk(v.Elem().Field(i), visit)
+			walkValue(v.Elem().Field(i), visit)
 		}
 	}
 }
@@ -57,9 +57,9 @@ func childFields(t reflect.Type) []int {
 	return fields
 }
 
-// Names returns the strings of a list such as a column reference's fields or a
+// namesOf returns the strings of a list such as a column reference's fields or a
 // function's name. A star is the empty string.
-func Names(list []*pg.Node) []string {
+func namesOf(list []*pg.Node) []string {
 	names := make([]string, len(list))
 	for i, n := range list {
 		names[i] = n.GetString_().GetSval()
@@ -67,17 +67,17 @@ func Names(list []*pg.Node) []string {
 	return names
 }
 
-// BuiltinName returns the name of an operator, function or type, or "" if it is
+// builtinName returns the name of an operator, function or type, or "" if it is
 // qualified by a schema other than pg_catalog.
-func BuiltinName(list []*pg.Node) string {
+func builtinName(list []*pg.Node) string {
 	if len(list) == 1 || len(list) == 2 && list[0].GetString_().GetSval() == "pg_catalog" {
 		return list[len(list)-1].GetString_().GetSval()
 	}
 	return ""
 }
 
-// Conjuncts returns the operands of an AND, at any depth of parentheses.
-func Conjuncts(n *pg.Node) []*pg.Node {
+// operandsOfAnd returns the operands of an AND, at any depth of parentheses.
+func operandsOfAnd(n *pg.Node) []*pg.Node {
 	if n == nil {
 		return nil
 	}
@@ -86,7 +86,7 @@ func Conjuncts(n *pg.Node) []*pg.Node {
 	}
 	var all []*pg.Node
 	for _, arg := range n.GetBoolExpr().GetArgs() {
-		all = append(all, Conjuncts(arg)...)
+		all = append(all, operandsOfAnd(arg)...)
 	}
 	return all
 }
