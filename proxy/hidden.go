@@ -59,7 +59,7 @@ func (s *session) applySettings(r request, settings []Setting) {
 	}
 	assignments, values := make([]string, len(settings)), make([]string, len(settings))
 	for i, c := range settings {
-		const assign = "pg_catalog.set_config('%s', pg_catalog.unnest(ARRAY[$%d, pg_catalog.current_setting('%[1]s')]), true)"
+		const assign = "pg_catalog.set_config('%s', pg_catalog.unnest(ARRAY[$%d, pg_catalog.current_setting('%[1]s', true)]), true)"
 		assignments[i], values[i] = fmt.Sprintf(assign, c.Name, i+1), c.Value
 	}
 	with := bound{slices.Repeat([]uint32{textOID}, len(settings)), wire.TextArguments(values)}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
 // hintsRecheck lets a session that runs LOAD, or sets advice in a function, be noticed.
@@ -26,7 +27,7 @@ func (s *session) hintBackend() (steer.Backend, error) {
 	}
 	shared := &s.advisor.steerer
 	if s.hints.module != catalog.HintPlan && time.Since(s.hints.asked) > hintsRecheck {
-		if module, ok := s.conn.Probe(catalog.HintsQuery); ok {
+		if module, ok := s.askForHints(); ok {
 			s.hints = hintState{module, time.Now()}
 			shared.hintsSeen.Store(&module)
 		} else if seen := shared.hintsSeen.Load(); seen != nil {
@@ -48,4 +49,15 @@ func (s *session) hintBackend() (steer.Backend, error) {
 			`add one to shared_preload_libraries, or set mode = "rewrite"`)
 	})
 	return 0, errNoHints
+}
+
+// askForHints takes a role that may not ask for one that has no module.
+func (s *session) askForHints() (module string, answered bool) {
+	inquirer, ok := s.conn.(proxy.Inquirer)
+	if !ok {
+		return s.conn.Probe(catalog.HintsQuery)
+	}
+	module, err := inquirer.Inquire(catalog.HintsQuery, nil)
+	failure, failed := errors.AsType[*proxy.ServerError](err)
+	return module, err == nil || failed && failure.Code == insufficientPrivilege
 }

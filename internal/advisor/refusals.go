@@ -1,6 +1,8 @@
 package advisor
 
 import (
+	"cmp"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -32,17 +34,31 @@ func newRefusals() *otter.Cache[refusal, refused] {
 	return otter.Must(&otter.Options[refusal, refused]{MaximumSize: 10_000})
 }
 
+// ofAll returns the refusal of every statement of the role.
+func (r refusal) ofAll() refusal {
+	r.fingerprint = ""
+	return r
+}
+
+// refusalOf returns "" if there is none.
+func (a *Advisor) refusalOf(r refusal) (why string) {
+	if last, found := a.refusals.GetIfPresent(r); found && time.Since(last.at) < refusalMemory {
+		return last.why
+	}
+	return ""
+}
+
 // maySteer applies the rules that come before any plan. If it reports false, the record has the reason.
 func (s *session) maySteer(x *execution, mode config.Mode, reveals bool) bool {
 	x.refusal = refusal{s.settings.current.key, x.record.Fingerprint, mode}
-	last, found := s.advisor.refusals.GetIfPresent(x.refusal)
+	why := cmp.Or(s.advisor.refusalOf(x.refusal), s.advisor.refusalOf(x.refusal.ofAll()))
 	switch {
 	case !reveals && !x.generation.config.Steering.AllRoles:
 		x.record.Reason = "not steered: the role may not see estimates (steering.all_roles)"
 	case !reveals && x.statement.Explain:
 		x.record.Reason = "not steered: the plan would show estimates to a role that may not see them"
-	case found && time.Since(last.at) < refusalMemory:
-		x.record.Reason = refusedReason + last.why
+	case why != "":
+		x.record.Reason = refusedReason + why
 	default:
 		return true
 	}
@@ -55,6 +71,7 @@ const refusedReason = "not steered: the server refused the steered copy: "
 func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 	r := x.record
 	if o.Unsteered {
+		x.guarded = nil
 		r.Action, r.Hint, r.RewrittenSQL, r.Settings = record.Observed, "", "", ""
 		if r.Reason = refusedReason + o.Refusal; o.Refusal == "" {
 			r.Reason = "not steered: the messages around it rule it out"
@@ -64,6 +81,19 @@ func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 	if o.Refusal != "" && (o.Status != proxy.Failed || !o.Unsteered && !strings.HasPrefix(o.Refusal, "22")) {
 		s.advisor.refusals.Set(x.refusal, refused{o.Refusal, time.Now()})
 		s.advisor.logger.Info("the server refused a steered copy, so steering is paused for it", "fingerprint", r.Fingerprint, "cause", o.Refusal)
+	}
+}
+
+const insufficientPrivilege = "42501"
+
+// noteDenial finds out whether an inquiry failed because the role may not change settings at all.
+func (s *session) noteDenial(x *execution, conn proxy.Inquirer, failure *proxy.ServerError, settings []proxy.Setting) {
+	if failure.Code != insufficientPrivilege || len(settings) == 0 {
+		return
+	}
+	_, err := conn.Inquire("SELECT", settings)
+	if again, ok := errors.AsType[*proxy.ServerError](err); ok && again.Code == insufficientPrivilege {
+		s.advisor.refusals.Set(x.refusal.ofAll(), refused{"the role may not call set_config", time.Now()})
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 	"unicode/utf8"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
@@ -140,6 +139,7 @@ func (s *session) plan(x *execution, how style) *steered {
 			if refusal, ok := errors.AsType[*proxy.ServerError](err); ok {
 				// The message could quote the client's values. Its own run will tell it what is wrong.
 				lasting, err = strings.HasPrefix(refusal.Code, "22") || strings.HasPrefix(refusal.Code, "42"), errors.New("SQLSTATE "+refusal.Code)
+				s.noteDenial(x, inquirer, refusal, forProxy(settings))
 			} else if err != nil {
 				lasting = false
 			}
@@ -217,28 +217,4 @@ func (s *session) admit(x *execution, plan *steered) error {
 		x.guarded = plan
 		return nil
 	}
-}
-
-// queryCanceled is the SQLSTATE of a timeout, whose duration is still a lower bound.
-const queryCanceled = "57014"
-
-// judge tells the guard how an execution went.
-func (s *session) judge(x *execution) {
-	r, guard := x.record, s.advisor.steerer.guard
-	switch {
-	case x.guarded == nil || r.DurationMS == nil:
-	case r.SQLState == "" || r.SQLState == queryCanceled:
-		took := time.Duration(*r.DurationMS * float64(time.Millisecond))
-		if guard.Observe(x.guarded.text.Shape, r.Action.Steered(), took, x.guarded.text.Cost) {
-			s.advisor.logger.Info("steering made a statement slower, and is paused for it", "fingerprint", r.Fingerprint)
-		}
-	case r.Action.Steered() && blamesSteering(r.SQLState):
-		guard.Stop(x.guarded.text.Shape)
-	}
-}
-
-// blamesSteering reports whether an error is of a class that a plan can cause:
-// out of memory or disk, a limit of the server, or an internal error.
-func blamesSteering(sqlState string) bool {
-	return strings.HasPrefix(sqlState, "53") || strings.HasPrefix(sqlState, "54") || strings.HasPrefix(sqlState, "XX")
 }

@@ -80,3 +80,42 @@ func TestQueryInAnOpenPipelineIsNotLoggedAsSteered(t *testing.T) {
 		t.Errorf("it was %s: %s", r.Action, r.Reason)
 	}
 }
+
+func TestATimeoutCostsOneRun(t *testing.T) {
+	c := testConfig()
+	c.Mode, c.Steering.Cheap.Duration = config.Rewrite, 0
+	a := newAdvisor(c, testGraph(t, 100, 50_000), func(*record.Record) {})
+	defer a.Close()
+	s, timeouts := a.Open(newFakeConn()), 0
+	defer s.Close()
+	for range 20 {
+		advice, outcome := s.Query(threeHops), proxy.Outcome{Status: proxy.Completed, Duration: 10 * time.Millisecond}
+		if advice.Steering != nil {
+			outcome = proxy.Outcome{Status: proxy.Failed, SQLState: queryCanceled, Duration: 100 * time.Millisecond}
+			timeouts++
+		}
+		advice.Done(outcome)
+	}
+	if timeouts != 1 {
+		t.Errorf("there were %d timeouts", timeouts)
+	}
+}
+
+func TestARefusedCopyIsNotSentAgain(t *testing.T) {
+	for status, again := range map[proxy.Status]bool{proxy.Completed: false, proxy.Failed: true} {
+		c := testConfig()
+		c.Mode, c.Steering.Cheap.Duration, c.Steering.Guard = config.Rewrite, 0, false
+		var log recorder
+		a := newAdvisor(c, testGraph(t, 100, 50_000), log.write)
+		s := a.Open(newFakeConn())
+		s.Query(threeHops).Done(proxy.Outcome{Status: status, Unsteered: true, Refusal: "22012"})
+		if steered := s.Query(threeHops).Steering != nil; steered != again {
+			t.Errorf("after the original ended with status %d, steered is %t", status, steered)
+		}
+		s.Close()
+		a.Close()
+		if r := log.records[0]; r.Action != record.Observed || !strings.Contains(r.Reason, "22012") {
+			t.Errorf("it is logged as %s: %s", r.Action, r.Reason)
+		}
+	}
+}

@@ -92,7 +92,8 @@ func (p *planner) identify(root *node, aliases map[string][]*table) {
 			t := free[0]
 			if len(free) > 1 {
 				t = p.likeliest(free, s.nodes[0])
-				free = slices.DeleteFunc(slices.Clone(free), func(other *table) bool { return other == t })
+				i := slices.Index(free, t)
+				free = slices.Concat(free[:i], free[i+1:])
 			}
 			for _, n := range s.nodes {
 				n.table = t
