@@ -36,6 +36,7 @@ type logRecord struct {
 	PostgresEstimate *float64        `json:"postgres_estimate"`
 	Action           string          `json:"action"`
 	Reason           string          `json:"reason"`
+	SQLState         string          `json:"sqlstate"`
 	EstimateMS       *float64        `json:"estimate_ms"`
 	DurationMS       *float64        `json:"duration_ms"`
 }

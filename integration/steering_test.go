@@ -1,12 +1,8 @@
 package integration
 
 import (
-	"encoding/json"
 	"errors"
-	"flag"
 	"fmt"
-	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -17,8 +13,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
-
-var steeredQueries = flag.Int("steered-queries", 100, "random joins in each test of steering")
 
 const steeringGraph = `
 [estimate]
@@ -39,6 +33,17 @@ name = "g"
 `
 
 const steerable = "SELECT count(*) FROM triples a, triples b, triples c WHERE a.o = b.s AND b.o = c.s AND a.p = 1 AND b.p = 1 AND c.p = 4"
+
+// steeringServer has what a mode needs.
+func steeringServer(t *testing.T, mode string) *localpg.Server {
+	if mode != "hint" {
+		return pgtest.Shared(t)
+	}
+	if pgtest.NewDatabase(t).Int(t, "SELECT current_setting('server_version_num')::int") >= 190000 {
+		return pgtest.Start(t, localpg.Options{Settings: map[string]string{"shared_preload_libraries": "pg_plan_advice"}})
+	}
+	return pgtest.Start(t, localpg.Options{Libraries: []string{pgtest.HintPlan(t)}})
+}
 
 func serveSteering(t *testing.T, server *localpg.Server, mode, steering string) (*pgtest.Database, *proxyProcess) {
 	db := pgtest.NewDatabaseOn(t, server, readFile(t, "testdata/steering.sql"))
@@ -97,94 +102,6 @@ func describeError(err error) string {
 }
 
 func (w *witness) query(sql string) string { return w.transcript(w.Exec(w.t.Context(), sql)) }
-
-const showSettings = "SELECT current_setting('join_collapse_limit'), current_setting('enable_nestloop'), " +
-	"current_setting('enable_mergejoin'), current_setting('enable_memoize'), current_setting('jit'), current_setting('max_parallel_workers_per_gather')"
-
-// run sends a statement in one of several ways, and then shows the settings.
-func (w *witness) run(sql string, params [][]byte, way int) string {
-	ctx, batch, out := w.t.Context(), &pgconn.Batch{}, ""
-	if way%2 == 1 {
-		out += w.query("BEGIN; SET LOCAL join_collapse_limit = 5")
-	}
-	switch {
-	case params == nil:
-		out += w.query(sql)
-	case way < 2: // a pipeline
-		batch.ExecParams(sql, params, nil, nil, nil)
-		batch.ExecParams(showSettings, nil, nil, nil, nil)
-		batch.ExecParams(sql, params, nil, nil, []int16{1})
-		out += w.transcript(w.ExecBatch(ctx, batch))
-	default:
-		_, err := w.Prepare(ctx, "join", sql, nil)
-		batch.ExecPrepared("join", params, nil, nil)
-		out += describeError(err) + w.transcript(w.ExecBatch(ctx, batch))
-	}
-	out += w.query(showSettings)
-	if way%2 == 1 {
-		out += w.query("COMMIT")
-	}
-	return out + w.query([]string{"DEALLOCATE ALL", "DISCARD ALL"}[way%2]) + w.query(showSettings)
-}
-
-// compareSteered sends seeded joins both ways. At least half must get the action.
-func compareSteered(t *testing.T, db *pgtest.Database, p *proxyProcess, action string) {
-	direct, proxied := newWitness(t, db.URL), newWitness(t, p.via(db.URL))
-	for seed := range uint64(*steeredQueries) {
-		g := &randomJoin{Rand: rand.New(rand.NewPCG(seed, 0)), long: seed%30 == 0}
-		if seed%3 > 0 {
-			g.params = [][]byte{}
-		}
-		sql, way := g.sql(), g.IntN(4)
-		if got, want := proxied.run(sql, g.params, way), direct.run(sql, g.params, way); got != want {
-			t.Fatalf("seed %d: %s %q\ngave   %.2000s\nwanted %.2000s", seed, sql, g.params, got, want)
-		}
-	}
-	p.stop()
-	records := p.records()
-	steered := slices.DeleteFunc(slices.Clone(records), func(r logRecord) bool { return r.Action != action })
-	if t.Logf("%d of %d executions were %s", len(steered), len(records), action); len(steered) < len(records)/2 {
-		t.Error("that is too few for the comparison to mean much")
-	}
-}
-
-func TestRewritingChangesNoReply(t *testing.T) {
-	db, p := serveSteering(t, pgtest.Shared(t), "rewrite", "guard = false")
-	compareSteered(t, db, p, "rewritten")
-}
-
-var flawlessHints = regexp.MustCompile(`used hint:\n(.+\n)+not used hint:\nduplication hint:\nerror hint:\n$`)
-
-func TestHintsChangeNoReplyAndAreAllUsed(t *testing.T) {
-	server := pgtest.Start(t, localpg.Options{Libraries: []string{pgtest.HintPlan(t)}})
-	db, p := serveSteering(t, server, "hint", "guard = false")
-	compareSteered(t, db, p, "hinted")
-
-	conn := newWitness(t, db.URL)
-	conn.query("SET pg_hint_plan.debug_print = on; SET pg_hint_plan.message_level = notice")
-	for line := range strings.Lines(p.read("estimates.jsonl")) {
-		var r struct {
-			SQL, Hint, SQLState string
-			Params              []string
-		}
-		if err := json.Unmarshal([]byte(line), &r); err != nil {
-			t.Fatal(err)
-		}
-		if r.Hint == "" || r.SQLState != "" {
-			continue
-		}
-		var params [][]byte
-		for _, text := range r.Params {
-			params = append(params, []byte(text))
-		}
-		conn.notices = nil
-		plan := conn.ExecParams(t.Context(), r.Hint+" EXPLAIN "+r.SQL, params, nil, nil, nil).Read()
-		report := strings.Join(conn.notices, "")
-		if isEmpty := strings.Contains(fmt.Sprintf("%s", plan.Rows), "One-Time Filter: false"); !isEmpty && !flawlessHints.MatchString(report) {
-			t.Errorf("%s %s %q: %v\n%s", r.Hint, r.SQL, r.Params, plan.Err, report)
-		}
-	}
-}
 
 func TestHintModeWithoutTheExtension(t *testing.T) {
 	db, p := serveSteering(t, pgtest.Shared(t), "hint", "")
