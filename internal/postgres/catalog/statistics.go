@@ -40,12 +40,12 @@ const statisticsSQL = `
 		UNION ALL
 		SELECT rank, oid, indexrelid FROM chosen JOIN pg_index ON indrelid = oid WHERE indexprs IS NOT NULL AND indpred IS NULL)
 	SELECT source.oid, holder <> source.oid,
-	       CASE holder WHEN source.oid THEN a.attname::text ELSE pg_get_indexdef(holder, attnum, false) END, typname::text,
+	       CASE holder WHEN source.oid THEN a.attname::text ELSE pg_get_indexdef(holder, a.attnum, false) END, typname::text,
 	       n_distinct::float8, null_frac::float8, most_common_vals::text::text[], most_common_freqs::float8[], histogram_bounds::text::text[]
 	FROM source JOIN pg_class c ON c.oid = holder JOIN pg_namespace n ON n.oid = relnamespace
 	JOIN pg_attribute a ON attrelid = holder AND attnum > 0 JOIN pg_type t ON t.oid = atttypid AND typcategory <> 'A' AND typname <> 'bytea',
 	LATERAL (SELECT * FROM pg_stats s WHERE (schemaname, tablename, s.attname) = (nspname, relname, a.attname) ORDER BY inherited DESC LIMIT 1) s
-	ORDER BY rank, holder, attnum`
+	ORDER BY rank, holder, a.attnum`
 
 // readStatistics adds to the Access of relations PostgreSQL's statistics on the columns that no summary holds.
 func (m *Mapping) readStatistics(ctx context.Context, conn *pgx.Conn, others []*Relation) error {
