@@ -77,7 +77,8 @@ func (s *Statement) checkExpr(root *resolve.Expr, b *Block, mayFail bool) {
 				}
 			}
 		case !mayFail && s.canFail(e):
-			if mayFail = !e.Has(s.varies) || s.isIndexed(e, b); !mayFail {
+			// Constants fail under any plan, but a subquery runs only once a row needs it.
+			if mayFail = !e.Has(s.varies) && (!e.Has(hasItem) || s.looksUpTerm(e)) || s.isIndexed(e, b); !mayFail {
 				panic(errMayFail)
 			}
 		}
@@ -94,6 +95,13 @@ const maxVisits = 1 << 16
 // varies reports whether an expression's value can differ from row to row.
 func (s *Statement) varies(e *resolve.Expr) bool {
 	return e.Column != nil || e.Function.Aggregates() || e.Item != nil && s.isCorrelated(e.Item)
+}
+
+func hasItem(e *resolve.Expr) bool { return e.Item != nil }
+
+// looksUpTerm recognises the subquery for one entry of a dictionary, which need not have a unique index.
+func (s *Statement) looksUpTerm(e *resolve.Expr) bool {
+	return s.readsOneDictionary(e) && slices.ContainsFunc(e.Item.Query.Where, func(c *resolve.Expr) bool { return c.Is("=") })
 }
 
 // canFail reports whether an expression raises an error for some values of its operands.
