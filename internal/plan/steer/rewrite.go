@@ -39,7 +39,7 @@ func (p *planner) rewrite(cost float64) *Text {
 			switch first := p.Query.WithSpan; {
 			case first.Start == s.Start && first.End > 0:
 				r.keptCTEs(p.Query, ", ")
-				r.query(withoutCTEs(p.Query), pgparse.Span{Start: first.End, End: s.End})
+				r.copyWith(pgparse.Span{Start: first.End, End: s.End}, r.bodyEdits(p.Query))
 			default:
 				r.write(" ")
 				r.query(p.Query, s)
@@ -57,12 +57,6 @@ func (p *planner) rewrite(cost float64) *Text {
 }
 
 var onlyHashJoins = []Setting{{"enable_nestloop", "off"}, {"enable_mergejoin", "off"}}
-
-func withoutCTEs(q *resolve.Query) *resolve.Query {
-	bare := *q
-	bare.With, bare.WithSpan = nil, resolve.Span{}
-	return &bare
-}
 
 // typeParams writes the client's query as a CTE that nothing reads. PostgreSQL
 // does not plan it, but gives each parameter the type that it has there.
@@ -113,6 +107,11 @@ func (r *rewriter) queryEdits(q *resolve.Query) (edits []edit) {
 	if q.With != nil {
 		edits = append(edits, edit{q.WithSpan, func() { r.keptCTEs(q, "WITH ") }})
 	}
+	return append(edits, r.bodyEdits(q)...)
+}
+
+// bodyEdits are those after a query's WITH.
+func (r *rewriter) bodyEdits(q *resolve.Query) (edits []edit) {
 	if q.Left != nil {
 		edits = slices.Concat(edits, r.queryEdits(q.Left), r.queryEdits(q.Right))
 	}
