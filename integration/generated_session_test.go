@@ -116,7 +116,10 @@ func (g *scripter) bind(portal, name string, i int) *pgproto3.Bind {
 	}
 	if n := len(b.Parameters); n > 0 && g.oneIn(5) {
 		other := []byte(g.world.terms.literal(1 + g.below(worldPredicates)))
-		b.Parameters[g.below(n)] = [][]byte{other, other, other, other, nil, []byte("x y")}[g.below(6)]
+		if g.oneIn(4) {
+			other = [][]byte{nil, []byte("x y")}[g.below(2)]
+		}
+		b.Parameters[g.below(n)] = other
 	}
 	return b
 }
@@ -140,6 +143,9 @@ func (g *scripter) messages() step {
 	case 4, 5, 6, 7:
 		return step{g.parse("", i), g.bind("", "", i), describe, &pgproto3.Execute{}}
 	case 8, 9, 10, 11:
+		for range g.below(5) {
+			prepare = append(prepare, g.bind("", name, i), &pgproto3.Execute{}, &pgproto3.Sync{})
+		}
 		return append(prepare, g.bind("", name, i), &pgproto3.Execute{})
 	case 12:
 		closing := &pgproto3.Close{ObjectType: 'P', Name: portal}

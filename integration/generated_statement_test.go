@@ -272,7 +272,7 @@ func (g *writer) condition(b *block, depth int) string {
 	case 5:
 		return g.pick("NOT "+end+" = ", end+" >= ", "coalesce("+end+", "+b.end(g)+") <> ") + g.node()
 	case 6:
-		return end + " = (SELECT id FROM terms WHERE term " + g.pick("= 'é110'", "= 'é110'", "= 'é107'", "LIKE 'é11%'") + ")"
+		return end + " = (SELECT id FROM terms WHERE term " + []string{"= 'é110'", "= 'é107'", "LIKE 'é11%'"}[g.kind(3, 2)] + ")"
 	case 7:
 		return end + g.pick(" IS NOT NULL", " IS NOT NULL", " IS NULL")
 	case 8:

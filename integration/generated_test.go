@@ -36,6 +36,7 @@ func TestGeneratedSessions(t *testing.T) {
 					t.Fatalf("too little is steered for the comparison to mean much: %v", tally)
 				}
 				t.Run(fmt.Sprint(seed), func(t *testing.T) { compareIn(t, newWorld(seed), server, mode, tally) })
+				t.Logf("%d steered after world %d", tally["steered"], seed)
 			}
 			for _, what := range slices.SortedFunc(maps.Keys(tally), func(a, b string) int { return tally[b] - tally[a] }) {
 				t.Logf("%7d %s", tally[what], what)
