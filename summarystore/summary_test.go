@@ -21,7 +21,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
 
-// sample uses every section of the file. testdata/v1.sumrdf is its summary in format 1.
+// sample uses every section of format 1, in which testdata/v1.sumrdf is its summary.
 func sample(t testing.TB) *summarystore.Summary {
 	t.Helper()
 	g := build.NewGraph()
@@ -38,6 +38,18 @@ func sample(t testing.TB) *summarystore.Summary {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return s
+}
+
+// pooledSample uses the sections that format 2 adds, in which testdata/v2.sumrdf is its summary.
+func pooledSample(t testing.TB) *summarystore.Summary {
+	t.Helper()
+	g := build.NewGraph()
+	for i := range 280 {
+		g.Add(0, fmt.Append(nil, "person", i), []byte("knows"), fmt.Append(nil, "person", i%7), fmt.Append(nil, "tenant", i%70))
+	}
+	s, err := g.Summarize(context.Background(), build.Options{Target: 20})
+	must(t, err)
 	return s
 }
 
@@ -58,10 +70,15 @@ func must(t testing.TB, err error) {
 }
 
 var (
-	x, y    = cq.Variable(1), cq.Variable(2)
-	knows   = cq.Constant("knows")
-	mutual  = cq.Query{Atoms: []cq.Atom{{S: x, P: knows, O: y}, {S: y, P: knows, O: x}}}
-	friends = cq.Query{Atoms: []cq.Atom{{S: cq.Constant(cq.Name(0, "person4")), P: knows, O: y}, {Relation: 1, S: y, O: x}}}
+	x, y      = cq.Variable(1), cq.Variable(2)
+	knows     = cq.Constant("knows")
+	mutual    = cq.Query{Atoms: []cq.Atom{{S: x, P: knows, O: y}, {S: y, P: knows, O: x}}}
+	friends   = cq.Query{Atoms: []cq.Atom{{S: cq.Constant(cq.Name(0, "person4")), P: knows, O: y}, {Relation: 1, S: y, O: x}}}
+	ofTenant  = cq.Query{Atoms: []cq.Atom{{S: x, P: knows, O: y, G: cq.Constant("tenant5")}}}
+	ofPerson3 = cq.Query{
+		Atoms:   []cq.Atom{{S: x, P: knows, O: y, G: cq.Variable(3)}},
+		Filters: []cq.Filter{{Var: 2, Passes: func(text string) bool { return text == "person3" }}},
+	}
 )
 
 func rows(s *summarystore.Summary, q cq.Query) float64 {
@@ -93,6 +110,32 @@ func TestReleasedFormatsOpen(t *testing.T) {
 	}
 	if got := rows(s, mutual); math.Abs(got/124-1) > 0.1 {
 		t.Errorf("got %v mutual pairs, want about 124", got)
+	}
+}
+
+func TestFormat1GivesTheSameExpectations(t *testing.T) {
+	old, err := summarystore.Open("testdata/v1.sumrdf")
+	must(t, err)
+	for _, q := range []cq.Query{mutual, friends} {
+		got, want := estimator.New(old).Estimate(q, time.Time{}), estimator.New(sample(t)).Estimate(q, time.Time{})
+		if !got.HasExpectation || got.Expectation != want.Expectation {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestFormat2(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "g.sumrdf")
+	must(t, pooledSample(t).WriteFile(path))
+	for _, path := range []string{path, "testdata/v2.sumrdf"} {
+		s, err := summarystore.Open(path)
+		must(t, err)
+		if c := s.Content(); s.Info().Version != 2 || len(c.Pool.Graphs) != 70 || c.Lists.Keys.Len() != 7 {
+			t.Errorf("%s: got %+v", path, s.Info())
+		}
+		if inTenant, filtered := rows(s, ofTenant), rows(s, ofPerson3); math.Round(inTenant) != 4 || math.Round(filtered) != 40 {
+			t.Errorf("%s: got %v rows of a tenant and %v under a filter", path, inTenant, filtered)
+		}
 	}
 }
 
@@ -164,12 +207,15 @@ func TestMappedFileMayBeTruncated(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	_, data := saved(f)
 	f.Add(data[12 : len(data)-8])
+	data, err := os.ReadFile("testdata/v2.sumrdf")
+	must(f, err)
+	f.Add(data[12 : len(data)-8])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		s, err := summarystore.DecodeBody(body)
 		if err != nil {
 			return
 		}
-		for _, q := range []cq.Query{mutual, friends} {
+		for _, q := range []cq.Query{mutual, friends, ofTenant, ofPerson3} {
 			if n := rows(s, q); n < 0 || math.IsNaN(n) || math.IsInf(n, 0) {
 				t.Errorf("got %v rows", n)
 			}
