@@ -51,6 +51,11 @@ func (a *Advisor) Use(c *config.Config, graphs []*freshness.Graph) {
 	gen := newGeneration(c, graphs)
 	gen.live = a.live
 	a.generation.Store(gen)
+	for _, g := range graphs {
+		if c.Estimate.LiveBudget.Duration > 0 && g.Estimator != nil {
+			a.live.server.Warm(c.Upstream, g.Schema.Database)
+		}
+	}
 }
 
 // Open returns the advisor of a new connection.

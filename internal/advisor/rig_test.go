@@ -73,6 +73,7 @@ func testConfig() *config.Config {
 	c := config.Default()
 	c.Upstream, c.Sample.Fraction = "user=app", 0
 	c.Estimate.Budget.Duration, c.Estimate.StdDevBudget.Duration = 60e9, 0
+	c.Estimate.LiveBudget.Duration = 0
 	return c
 }
 

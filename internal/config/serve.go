@@ -42,7 +42,7 @@ func defaultEstimate() Estimate {
 	return Estimate{
 		Budget:            Duration{10 * time.Millisecond},
 		StdDevBudget:      Duration{250 * time.Millisecond},
-		LiveBudget:        Duration{20 * time.Millisecond},
+		LiveBudget:        Duration{50 * time.Millisecond},
 		CacheMB:           64,
 		MaxStatementKB:    256,
 		MaxStatementDepth: deepestStatement,
@@ -85,7 +85,7 @@ func (c *Config) checkServe() error {
 	}{
 		{"estimate.budget", e.Budget.Duration > 0, `a duration with a unit, such as "10ms"`},
 		{"estimate.stddev_budget", e.StdDevBudget.Duration >= 0, `a duration with a unit, such as "250ms"`},
-		{"estimate.live_budget", e.LiveBudget.Duration >= 0, `a duration with a unit, such as "20ms"`},
+		{"estimate.live_budget", e.LiveBudget.Duration >= 0, `a duration with a unit, such as "50ms"`},
 		{"estimate.cache_mb", e.CacheMB >= 1 && e.CacheMB <= 1<<20, "between 1 and 1048576"},
 		{"estimate.max_statement_kb", e.MaxStatementKB >= 1 && e.MaxStatementKB <= 256, "between 1 and 256"},
 		{"estimate.max_statement_depth", e.MaxStatementDepth >= 1 && e.MaxStatementDepth <= deepestStatement, "between 1 and 400, past which the parser could overflow its stack"},

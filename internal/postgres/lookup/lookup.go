@@ -34,6 +34,9 @@ type Server struct {
 	pools map[address]*pool
 	// busy counts the goroutines that hold a connection.
 	busy sync.WaitGroup
+	// life ends their work at Close.
+	life context.Context
+	end  context.CancelFunc
 }
 
 type address struct{ upstream, database string }
@@ -60,10 +63,11 @@ func (s *Server) Source(upstream string, g *sqltocq.Graph, deadline time.Time, r
 		}
 		answers := make(chan [][][4]cq.Resource, 1)
 		s.busy.Go(func() {
-			rows, err := b.run(&conn, at, deadline)
+			rows, err := b.run(s.life, &conn, at, deadline)
 			if s.release(p, conn); err != nil {
-				report(err)
-				rows = none
+				if rows = none; s.life.Err() == nil {
+					report(err)
+				}
 			}
 			answers <- rows
 		})
@@ -78,6 +82,23 @@ func (s *Server) Source(upstream string, g *sqltocq.Graph, deadline time.Time, r
 	}
 }
 
+// Warm opens a connection in the background unless there is one, so that the first lookup need not wait for it.
+func (s *Server) Warm(upstream, database string) {
+	at := address{upstream, database}
+	p, conn, ok := s.acquire(at)
+	if !ok {
+		return
+	}
+	s.busy.Go(func() {
+		if conn == nil {
+			ctx, cancel := context.WithTimeout(s.life, patience)
+			defer cancel()
+			conn, _ = catalog.Connect(ctx, upstream, database) // a lookup reports the failure, if it lasts
+		}
+		s.release(p, conn)
+	})
+}
+
 func (s *Server) acquire(at address) (*pool, *pgx.Conn, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -85,6 +106,7 @@ func (s *Server) acquire(at address) (*pool, *pgx.Conn, bool) {
 	if p == nil {
 		if p = (&pool{free: connections}); s.pools == nil {
 			s.pools = map[address]*pool{}
+			s.life, s.end = context.WithCancel(context.Background())
 		}
 		s.pools[at] = p
 	}
@@ -110,8 +132,11 @@ func (s *Server) release(p *pool, conn *pgx.Conn) {
 	}
 }
 
-// Close waits for the lookups under way, and closes the connections. No lookup may start meanwhile.
+// Close ends the lookups under way, and closes the connections. No lookup may start meanwhile.
 func (s *Server) Close() {
+	if s.end != nil {
+		s.end()
+	}
 	s.busy.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
@@ -147,8 +172,8 @@ const settingsSQL = `SELECT pg_catalog.set_config('statement_timeout', $1, true)
 	pg_catalog.set_config('max_parallel_workers_per_gather', '0', true), pg_catalog.set_config('jit', 'off', true)`
 
 // run opens the connection if need be. That goes on past the deadline, for the sake of the next lookup.
-func (b batch) run(conn **pgx.Conn, at address, deadline time.Time) (answers [][][4]cq.Resource, err error) {
-	ctx, cancel := context.WithDeadline(context.Background(), deadline.Add(patience))
+func (b batch) run(ctx context.Context, conn **pgx.Conn, at address, deadline time.Time) (answers [][][4]cq.Resource, err error) {
+	ctx, cancel := context.WithDeadline(ctx, deadline.Add(patience))
 	defer cancel()
 	for {
 		reused := *conn != nil
