@@ -101,4 +101,6 @@ type Query struct {
 	// The paper's expectation leaves these out.
 	Filters []Filter
 	Factors []Factor
+	// Shares, unless nil, has the share of each atom's rows that conditions on its table's other columns keep.
+	Shares []float64
 }

@@ -78,13 +78,13 @@ func (w *workspace) distinct(p *problem, v int) (values, rows float64) {
 			for _, b := range buckets {
 				values += p.variables[v].count.at(b)
 			}
-			return values, w.corrected(p.with(a), time.Time{}, fewestSamples)
+			return values, a.scale * w.corrected(p.with(a), time.Time{}, fewestSamples)
 		}
 	}
 	tree, seen := p.with(), make([]bool, len(p.variables))
 	w.begin(time.Time{}, 0)
 	matched := w.matched(p, v, seen, tree)
-	return matched.sum(), w.corrected(tree, time.Time{}, fewestSamples)
+	return matched.sum(), tree.scale() * w.corrected(tree, time.Time{}, fewestSamples)
 }
 
 // matched counts, by bucket, the values of v that have a match in all the atoms
@@ -124,7 +124,7 @@ func (w *workspace) chance(p *problem, a atom, end int, matched vector) vector {
 	l := &w.labels[a.labels[0]]
 	even := w.summary.Sketches == nil || len(a.labels) > 1 || p.variables[a.variables[subject]].listed || p.variables[a.variables[object]].listed
 	return w.mapped(matches, idDistinct+1, func(bucket uint32, n float64) float64 {
-		if n *= m.by; even {
+		if n *= m.by * a.scale; even {
 			return min(n, 1)
 		}
 		// Were all degrees either 0 or the same, they would be square/mean.

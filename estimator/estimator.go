@@ -135,6 +135,9 @@ func (w *workspace) prepare(q cq.Query, around ...*problem) (p *problem, scale f
 	}
 	p = w.compile(q)
 	w.applyFilters(p, q.Filters)
+	for i, share := range q.Shares {
+		p.atoms[i].scale *= share
+	}
 	for _, f := range q.Factors {
 		scale *= w.factor(f, append(slices.Clip(around), p)...)
 	}

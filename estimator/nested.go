@@ -123,6 +123,6 @@ func (w *workspace) meanMatches(outer, inner cq.Query) float64 {
 		return 0
 	}
 	inner.Atoms, inner.Restrictions = slices.Concat(outer.Atoms, inner.Atoms), slices.Concat(outer.Restrictions, inner.Restrictions)
-	joined, scale := w.prepare(inner)
+	joined, scale := w.prepare(inner) // its shares now fall on other atoms, which leaves their product
 	return scale * w.corrected(joined, time.Time{}, correctedSamples) / alone
 }

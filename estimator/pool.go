@@ -39,7 +39,7 @@ func (w *workspace) admitPool(x *variable) {
 		}
 	}
 	if x.tenancy.graphs > 0 {
-		x.resources = append(apart, pool.Resource)
+		x.resources = slices.Concat(apart, []summary.Resource{pool.Resource})
 		slices.SortFunc(x.resources, compareResources)
 	}
 }

@@ -26,7 +26,8 @@ const (
 // Subjoins prepares to estimate parts of q, which has at most 64 atoms. Its nested queries and factors are ignored.
 func (e *Estimator) Subjoins(q cq.Query, deadline time.Time) *Subjoins {
 	w := e.workspace()
-	p, _ := w.prepare(cq.Query{Atoms: q.Atoms, Restrictions: q.Restrictions, Filters: q.Filters})
+	q.Nested, q.Factors = nil, nil
+	p, _ := w.prepare(q)
 	return &Subjoins{w: w, whole: p, part: problem{variables: p.variables, positions: p.positions}, deadline: deadline, rows: map[uint64]float64{}}
 }
 

@@ -141,6 +141,7 @@ func (t *translation) equate(l, r operand, b *block) bool {
 	case r.constant != nil:
 		return b.addTest(columnTest{valueTest(l, oneOf, []value{*r.constant}), l, true, l.comparisonCaveat()})
 	case !r.showsResource() || !l.comparesWith(r) && !r.comparesWith(l),
+		t.summaryOnly && (l.outside != nil || r.outside != nil),
 		l.form == asName && (l.dictionary != r.dictionary || !l.unique || l.termMayBeNull),
 		!b.require(l.owner) || !b.require(r.owner):
 		return false

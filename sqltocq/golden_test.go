@@ -115,6 +115,9 @@ func describeQuery(g *sqltocq.Graph, q cq.Query) string {
 	for _, f := range q.Filters {
 		parts = append(parts, fmt.Sprintf("%v passes %s", cq.Variable(f.Var), f.Name))
 	}
+	if q.Shares != nil {
+		parts = append(parts, fmt.Sprintf("shares %.2g", q.Shares))
+	}
 	for _, f := range q.Factors {
 		parts = append(parts, fmt.Sprintf("* %.3g/max(%.3g %v)", f.Rows, f.Distinct, f.Vars))
 	}

@@ -83,7 +83,7 @@ func (t *translation) outsideOperand(table *outsideTable, c *resolve.Column) ope
 }
 
 func (t *translation) withSlot(o operand, column *outsideColumn) operand {
-	if !t.summaryOnly {
+	if m := column.table.mapped; !t.summaryOnly || m != nil && m.ByKey[column.name] != nil {
 		column.slot, column.typ = t.newSlot(), o.typ
 		o.slot, o.form, o.outside = column.slot, plain, column
 		column.table.columns = append(column.table.columns, column)

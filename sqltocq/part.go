@@ -18,7 +18,13 @@ func (t *Template) Part(q *resolve.Query, tables []*resolve.Item, conditions []*
 	}
 	for _, c := range conditions {
 		guesses := len(root.guesses)
-		expressed = append(expressed, translation.exactCondition(c, false, root) && len(root.guesses) == guesses)
+		expressed = append(expressed, (translation.exactCondition(c, false, root) || translation.addFlag(c, root)) && len(root.guesses) == guesses)
 	}
 	return translation.newTemplate(root, q), expressed
+}
+
+// addFlag adds a condition on a column that was counted for each predicate.
+func (t *translation) addFlag(c *resolve.Expr, b *block) bool {
+	_, o := t.onlyColumn(c)
+	return o.outside != nil && t.addCondition(c, false, b)
 }

@@ -18,7 +18,7 @@ type translation struct {
 	overlaps   []overlap
 	// incomparable is set if the reply's rows may not be the join's, although the join is exact.
 	incomparable bool
-	// summaryOnly is set to leave out what only samples and statistics can estimate.
+	// summaryOnly is set to leave out what PostgreSQL can estimate as well, or better.
 	summaryOnly bool
 	grouping    *grouping
 }

@@ -42,6 +42,11 @@ func (b *binder) sizeOutside(q *queryTemplate, out *cq.Query) float64 {
 			s.scale *= rows
 		case t.id != 0 && s.isKeyed(t.outsideTable):
 			s.joinToGraph(cq.Factor{Rows: rows, Distinct: rows}, t.identity)
+		case t.atom != nil && s.kept[t.outsideTable] != 1:
+			if out.Shares == nil {
+				out.Shares = slices.Repeat([]float64{1}, len(out.Atoms))
+			}
+			out.Shares[t.position] = s.kept[t.outsideTable]
 		default:
 			s.scale *= s.kept[t.outsideTable]
 		}

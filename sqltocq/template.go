@@ -71,6 +71,8 @@ type tableTemplate struct {
 	key cq.Var
 	// identity is the variable that picks one row of a dictionary or a mapped table, if one does.
 	identity cq.Var
+	// position is that of a mapped table's atom.
+	position int
 }
 
 type tieTemplate struct {
@@ -234,7 +236,7 @@ func (c *compiler) addApproximate(j conjunction, q *queryTemplate, varOf func(sl
 				identity = t.atom.slots[0]
 			}
 		}
-		q.tables = append(q.tables, tableTemplate{t, varOf(key), varOf(identity)})
+		q.tables = append(q.tables, tableTemplate{t, varOf(key), varOf(identity), slices.Index(j.atoms, t.atom)})
 		for _, column := range t.columns {
 			v := q.variable(varOf(column.slot))
 			v.columns = append(v.columns, column)

@@ -38,7 +38,8 @@ func Covers(branches []sqltocq.Branch) bool {
 }
 
 func isPlain(q cq.Query) bool {
-	return len(q.Atoms) > 0 && q.Filters == nil && q.Factors == nil && !slices.ContainsFunc(q.Nested, func(n cq.Nested) bool { return !isPlain(n.Query) })
+	return len(q.Atoms) > 0 && q.Filters == nil && q.Factors == nil && q.Shares == nil &&
+		!slices.ContainsFunc(q.Nested, func(n cq.Nested) bool { return !isPlain(n.Query) })
 }
 
 // Estimate asks about a query. The SQL is made from the catalog's names alone,

@@ -87,7 +87,7 @@ func (k kind) parse(s string) datum {
 		d.valid = err == nil
 	case boolean:
 		s = strings.ToLower(strings.TrimSpace(s))
-		d = truth(s == "on" || s != "" && strings.Contains("ty1", s[:1]))
+		d = truth(s == "on" || strings.IndexAny(s, "ty1") == 0)
 	case document:
 		d.valid = json.Unmarshal([]byte(s), &d.json) == nil
 	case instant:
