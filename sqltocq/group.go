@@ -21,7 +21,7 @@ func (t *translation) groupingOf(q *resolve.Query) *grouping {
 	g := &grouping{}
 	var exprs []*resolve.Expr
 	switch aggregates := q.Calls(resolve.FunctionKind.Aggregates); {
-	case q.Having != nil, q.GroupingSets, q.Distinct && (q.GroupBy != nil || aggregates),
+	case q.Operation != resolve.Select, q.Having != nil, q.GroupingSets, q.Distinct && (q.GroupBy != nil || aggregates),
 		q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.SetReturning }):
 		return nil
 	case q.GroupBy != nil:

@@ -31,14 +31,14 @@ type Condition struct {
 // Holds reports whether the condition is true for a value of its column.
 func (c Condition) Holds(value Constant) bool { return c.eval(value).isTrue() }
 
-// maxNodes bounds the time that one value can take.
-const maxNodes = 256
+// These bound the time that one value can take. A node counts as often as it may be evaluated.
+const maxNodes, maxConstantBytes = 256, 4 << 10
 
 // Compile reports false for a condition that it cannot evaluate.
 func Compile(e *resolve.Expr, s Scope) (Condition, bool) {
 	c := compiler{Scope: s}
 	t := c.as(boolean, c.term(e))
-	return Condition{t.eval, c.costly || c.nodes > maxNodes/8}, !c.failed
+	return Condition{t.eval, c.costly || c.nodes > maxNodes/8}, !c.failed && c.nodes <= maxNodes
 }
 
 // term is a compiled expression.
@@ -109,7 +109,7 @@ func (c *compiler) as(k kind, t term) term {
 
 func (c *compiler) constants(e *resolve.Expr, array bool) (terms []term) {
 	values, ok := c.Constants(e, array)
-	if c.nodes += len(values); !ok || c.nodes > maxNodes {
+	if c.nodes += len(values); !ok || c.nodes > maxNodes || slices.ContainsFunc(values, func(v Constant) bool { return len(v.Text) > maxConstantBytes }) {
 		return []term{c.fail()}
 	}
 	for _, v := range values {
@@ -146,14 +146,22 @@ func (c *compiler) term(e *resolve.Expr) term {
 	case resolve.Call:
 		return c.call(e.Name, c.terms(e.Args))
 	case resolve.In:
-		return c.quantified(e.Name, e.Name == "=", c.term(e.Args[0]), c.terms(e.Args[1:]))
+		return c.quantified(e.Name, e.Name == "=", e.Args[0], c.terms(e.Args[1:]))
 	case resolve.Any, resolve.All:
-		return c.quantified(e.Name, e.Kind == resolve.Any, c.term(e.Args[0]), c.constants(e.Args[1], true))
+		return c.quantified(e.Name, e.Kind == resolve.Any, e.Args[0], c.constants(e.Args[1], true))
 	}
-	return c.logic(e, c.terms(e.Args))
+	before := c.nodes
+	args := c.terms(e.Args)
+	if e.Kind == resolve.Between || e.Kind == resolve.DistinctFrom {
+		c.nodes += 3 * min(c.nodes-before, maxNodes)
+	}
+	return c.logic(e, args)
 }
 
-func (c *compiler) quantified(operator string, some bool, subject term, list []term) term {
+func (c *compiler) quantified(operator string, some bool, e *resolve.Expr, list []term) term {
+	before := c.nodes
+	subject := c.term(e)
+	c.nodes += min(c.nodes-before, maxNodes) * len(list)
 	for i, item := range list {
 		list[i] = c.binary(operator, subject, item)
 	}

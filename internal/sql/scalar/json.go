@@ -11,9 +11,9 @@ import (
 	"strings"
 )
 
-// PrintJSONB spells a document as the type jsonb prints it.
+// PrintJSONB spells a document as the type jsonb prints it. It reports false for one that is malformed or long.
 func PrintJSONB(document string) (string, bool) {
-	if !json.Valid([]byte(document)) {
+	if len(document) > maxConstantBytes || !json.Valid([]byte(document)) {
 		return "", false
 	}
 	decoder := json.NewDecoder(strings.NewReader(document))

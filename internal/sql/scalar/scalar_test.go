@@ -87,7 +87,9 @@ func TestConditionsAgreeWithPostgreSQL(t *testing.T) {
 }
 
 func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
-	for _, condition := range []string{"f(x) = 1", "x::date > 'yesterday'", "x ~ '(a{999}){999}'", "x ~ '('", "x @@ 'a'", "x::mood > 'sad'", "x > now()::text"} {
+	for _, condition := range []string{"f(x) = 1", "x::date > 'yesterday'", "x ~ '(a{999}){999}'", "x ~ '('", "x @@ 'a'", "x::mood > 'sad'", "x > now()::text",
+		strings.Repeat("(", 20) + "x > 'a'" + strings.Repeat(") BETWEEN false AND true", 20),
+	} {
 		if _, ok := compile(t, condition, scalar.Type{Name: "text"}); ok {
 			t.Errorf("%s is taken to be understood", condition)
 		}
