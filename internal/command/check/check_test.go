@@ -139,6 +139,17 @@ func TestTablesThatOnlySeemMapped(t *testing.T) {
 	}
 }
 
+func TestEndsOfTwoColumns(t *testing.T) {
+	db := pgtest.NewDatabase(t, "CREATE TABLE t AS SELECT 'a' AS kind, 1 AS s, 2 AS o; CREATE INDEX ON t (kind, s); CREATE INDEX ON t (o)")
+	cfg := configure(t, db.URL, "t")
+	cfg.Graphs[0].PropertyTables[0].SubjectType = "kind"
+	if said := repair(t, db, cfg); strings.Contains(said, "CREATE INDEX") {
+		t.Errorf("the index that starts with the type is overlooked:\n%s", said)
+	}
+	cfg.Graphs[0].PropertyTables[0].SubjectType = ""
+	expect(t, printed(t, cfg), "other tables or columns")
+}
+
 func TestOnlyTheMissingPrivilegeIsNamed(t *testing.T) {
 	db := pgtest.NewDatabase(t, "CREATE SCHEMA x; CREATE TABLE x.t (s int, o int); GRANT SELECT ON x.t TO PUBLIC; CREATE TABLE t (s int, o int)")
 	db.Exec(t, "CREATE ROLE "+db.Name+" LOGIN")

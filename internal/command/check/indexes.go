@@ -80,12 +80,12 @@ func fitsIndex(ctx context.Context, conn *pgx.Conn, source catalog.Source, name 
 	return fits, err
 }
 
-// serves reports whether an index finds rows by a node. The predicate and the
-// graph may come before it, since queries nearly always fix them.
+// serves reports whether an index finds rows by a node. The predicate, the graph
+// and the types may come before it, since queries nearly always fix them.
 func serves(t sqltocq.Table, indexes []sqltocq.Index, node string) bool {
 	return slices.ContainsFunc(indexes, func(index sqltocq.Index) bool {
 		for _, column := range index.Columns {
-			if column != t.Graph && column != t.Predicate {
+			if !slices.Contains([]string{t.Graph, t.Predicate, t.SubjectType, t.ObjectType}, column) {
 				return column == node
 			}
 		}

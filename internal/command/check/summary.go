@@ -69,10 +69,10 @@ func (c *checker) summary(ctx context.Context, conn *pgx.Conn, g config.Graph, m
 }
 
 func sameMapping(a, b sqltocq.Table) bool {
-	key := func(t sqltocq.Table) [6]string {
-		return [...]string{t.Subject, t.Predicate, t.Object, t.Graph, t.Literal, t.Filter}
+	key := func(t sqltocq.Table) [8]string {
+		return [...]string{t.Subject, t.Predicate, t.Object, t.Graph, t.Literal, t.SubjectType, t.ObjectType, t.Filter}
 	}
-	return sameRelation(a.Relation, b.Relation) && key(a) == key(b)
+	return sameRelation(a.Relation, b.Relation) && key(a) == key(b) && slices.Equal(a.Values, b.Values)
 }
 
 func sameDictionary(a, b sqltocq.Dictionary) bool {

@@ -98,7 +98,7 @@ func used(m *catalog.Mapping, i int) (columns []string, filter string) {
 		return []string{d.ID, d.Term}, ""
 	}
 	t := m.Tables[i]
-	return present(t.Subject, t.Predicate, t.Object, t.Graph, t.Literal), t.Filter
+	return append(present(t.Subject, t.Predicate, t.Object, t.Graph, t.Literal, t.SubjectType, t.ObjectType), t.Values...), t.Filter
 }
 
 func present(columns ...string) []string {
