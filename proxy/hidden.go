@@ -80,24 +80,16 @@ func (s *session) recoverable() bool {
 	return s.inBlock || !s.holding && s.txStatus == wire.TxIdle
 }
 
-// rollBack ends the proxy's own savepoint or transaction, and reports whether the server has answered.
-func (s *session) rollBack(r request, toSavepoint bool) bool {
-	if toSavepoint {
-		s.runHidden(r, "ROLLBACK TO "+hiddenName, bound{})
-		s.runHidden(r, release, bound{})
-	} else {
-		s.runHidden(r, "ROLLBACK", bound{})
-	}
+// rollBack ends the proxy's own savepoint, and reports whether the server has answered.
+func (s *session) rollBack(r request) bool {
+	s.runHidden(r, "ROLLBACK TO "+hiddenName, bound{})
+	s.runHidden(r, release, bound{})
 	s.hide(r, wire.Frames{}.Sync())
-	if !s.awaitReplies() {
-		return false
+	answered := s.awaitReplies()
+	if answered && s.txStatus == wire.TxFailed { // as hardly anything but a cancel can make it
+		s.interruption = r.inquiry.lastError
 	}
-	if s.txStatus != wire.TxFailed {
-		return true
-	}
-	// Entering or leaving has failed, as hardly anything but a cancel can make it.
-	s.interruption = r.inquiry.lastError
-	return toSavepoint || s.rollBack(r, false)
+	return answered
 }
 
 // unnamedAtRisk returns the unnamed statement if a hidden Sync would part it from its

@@ -15,8 +15,8 @@ type Inquirer interface {
 	// settings hold for it alone. If it has a "$" and a Bind is being advised, it
 	// gets that Bind's parameters.
 	//
-	// It runs in a transaction or savepoint that is then rolled back, so it may fail,
-	// with a [*ServerError]. If a cancel or a timeout is the cause, the client's
+	// It must have no effects, but it may fail, with a [*ServerError]: it runs in a transaction
+	// or savepoint of its own. If a cancel or a timeout is the cause, the client's
 	// statement fails with it. Like the client's statement, a query takes the
 	// transaction's first snapshot, so do not inquire ahead of SET TRANSACTION.
 	//
@@ -60,16 +60,15 @@ func (s *session) inquire(sql string, settings []Setting, with bound) (string, e
 	r := request{inquiry: q}
 	if inBlock {
 		s.runHidden(r, savepoint, bound{})
-	} else {
-		s.runHidden(r, "BEGIN", bound{})
 	}
 	s.applySettings(r, settings)
 	s.runHidden(request{inquiry: q, answers: true}, sql, with)
 	s.hide(r, wire.Frames{}.Sync())
-	if !s.rollBack(r, inBlock) {
+	if inBlock && !s.rollBack(r) || !inBlock && !s.awaitReplies() {
 		return "", ErrBusy
 	}
 	if s.parseAgain(unnamed); q.err != nil {
+		s.closeHidden(r, wire.Statement)
 		return "", q.err
 	}
 	return q.value, nil

@@ -91,10 +91,10 @@ func (s *session) steerBind(r request, st *statement, arguments []byte, advice A
 // readyToSteer waits, if what has been sent could change the transaction or the settings.
 func (s *session) readyToSteer() bool {
 	runs := func(r request) bool { return r.kind != wire.Parse && r.kind != wire.Describe && r.kind != wire.Close }
-	if s.interruption != nil || slices.ContainsFunc(s.queue.waiting(), runs) && !s.catchUp() {
+	if slices.ContainsFunc(s.queue.waiting(), runs) && !s.catchUp() {
 		return false
 	}
-	return !s.muted && !s.skipping && s.txStatus != wire.TxFailed
+	return s.interruption == nil && !s.muted && !s.skipping && s.txStatus != wire.TxFailed
 }
 
 // restOfBatch holds the client's messages that have arrived behind a Bind and go with
@@ -184,7 +184,7 @@ func (s *session) verdict(a *attempt) (stands bool) {
 		s.hide(r, wire.Frames{}.Sync())
 	}
 	if a.failed && a.inBlock {
-		s.rollBack(r, true)
+		s.rollBack(r)
 	} else {
 		s.hide(r, wire.Frames{}.Close(wire.Portal, e.portal))
 		s.closeHidden(r, wire.Statement)
