@@ -92,6 +92,19 @@ func New(s *summarystore.Summary) *Estimator {
 // Estimate estimates a query's size. As the deadline nears it settles for less,
 // and says so; even past the deadline it spends a small, bounded effort on a number.
 func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
+	r := e.Rows(q, deadline)
+	if !r.HasExpectation && !slices.Contains(r.Approximate, whyFewMerges) {
+		paper := e.Expectation(q, deadline)
+		r.Expectation, r.HasExpectation, r.Approximate = paper.Expectation, paper.HasExpectation, append(r.Approximate, paper.Approximate...)
+	}
+	return r
+}
+
+// Rows is the part of [Estimator.Estimate] that a plan needs. It has the expectation only if that costs nothing more.
+func (e *Estimator) Rows(q cq.Query, deadline time.Time) Result {
+	if r, ok := e.point(q); ok {
+		return r
+	}
 	w := e.workspace()
 	defer w.release()
 	p, scale := w.prepare(q)
@@ -105,25 +118,37 @@ func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
 			w.note(whySampled)
 		}
 	}
-	w.note(why)
-	switch {
-	case w.poolings(p) != nil, slices.Contains(w.notes, whyPooled):
+	if w.note(why); w.poolings(p) != nil {
 		w.note(whyPooled)
-	case len(q.Nested) > 0 || why != "" || e.fresh != nil:
-	case !corrected && len(q.Filters) == 0:
+	}
+	if !corrected && w.notes == nil && len(q.Filters) == 0 && e.hasExpectation(q) {
 		r.Expectation, r.HasExpectation = finite(r.Rows), true
-	default:
-		if len(q.Filters) > 0 {
-			p = w.compile(q)
-		}
-		if expectation, why := w.expectation(p, deadline, false); why == "" {
-			r.Expectation, r.HasExpectation = finite(expectation), true
-		} else {
-			w.note(whyNoExpectation)
-		}
 	}
 	r.Rows, r.Approximate, r.UnknownConstant = finite(r.Rows*scale), w.notes, w.unknownConstant
 	return r
+}
+
+func (e *Estimator) hasExpectation(q cq.Query) bool { return len(q.Nested) == 0 && e.fresh == nil }
+
+// Expectation is the rest of [Estimator.Estimate]. Its result has no Rows, and a note only if time ran out.
+func (e *Estimator) Expectation(q cq.Query, deadline time.Time) Result {
+	if !e.hasExpectation(q) {
+		return Result{}
+	}
+	w := e.workspace()
+	defer w.release()
+	if w.summary.Pool != nil {
+		q, _ = w.untieGraphs(q)
+	}
+	p := w.compile(q)
+	if w.poolings(p) != nil || slices.Contains(w.notes, whyPooled) {
+		return Result{}
+	}
+	expectation, why := w.expectation(p, deadline, false)
+	if why != "" {
+		return Result{Approximate: []string{whyNoExpectation}}
+	}
+	return Result{Expectation: finite(expectation), HasExpectation: true}
 }
 
 // prepare compiles a query with all that goes beyond the paper, and returns a

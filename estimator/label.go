@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 	"sort"
@@ -47,22 +48,33 @@ func (e *Estimator) newLabel(i int) label {
 func (e *Estimator) labelsFor(relation cq.Relation, p, g *vector) []int {
 	var found []int
 	scan := func(from, to uint32) {
-		i := sort.Search(len(e.labels), func(i int) bool {
-			return cmp.Or(cmp.Compare(e.labels[i].Relation, relation), cmp.Compare(e.labels[i].P, from)) >= 0
-		})
-		for ; i < len(e.labels) && e.labels[i].Relation == relation && e.labels[i].P <= to; i++ {
+		for i := range e.labelsBetween(relation, from, to) {
 			if l := &e.labels[i]; p.at(l.P) != 0 && g.at(l.G) != 0 {
 				found = append(found, i)
 			}
 		}
 	}
 	if p.dense {
-		scan(0, math.MaxUint32)
+		scan(0, lastBucket)
 	}
 	for _, bucket := range p.buckets {
 		scan(bucket, bucket)
 	}
 	return found
+}
+
+const lastBucket = math.MaxUint32
+
+// labelsBetween yields the labels of a relation whose predicate is in a range of buckets.
+func (e *Estimator) labelsBetween(relation cq.Relation, from, to uint32) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		i := sort.Search(len(e.labels), func(i int) bool {
+			return cmp.Or(cmp.Compare(e.labels[i].Relation, relation), cmp.Compare(e.labels[i].P, from)) >= 0
+		})
+		for i < len(e.labels) && e.labels[i].Relation == relation && e.labels[i].P <= to && yield(i) {
+			i++
+		}
+	}
 }
 
 // meeting returns the factor for atoms that meet on one summary triple of a label.
