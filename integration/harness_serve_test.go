@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"os/exec"
 	"regexp"
 	"strings"
 	"syscall"
@@ -57,7 +58,12 @@ var listening = regexp.MustCompile(`listening\D*(\d+\.\d+\.\d+\.\d+:\d+)\D`)
 // serve starts the proxy on pgsumrdf.toml and waits until it says where it listens.
 func (w *workspace) serve(args ...string) *proxyProcess {
 	w.t.Helper()
-	p := startProcess(w.t, w.command(append([]string{"serve"}, args...)...))
+	return w.start(w.command(append([]string{"serve"}, args...)...))
+}
+
+func (w *workspace) start(serve *exec.Cmd) *proxyProcess {
+	w.t.Helper()
+	p := startProcess(w.t, serve)
 	p.waitForOutput("listening")
 	eventually(w.t, "the address", func() bool { return listening.MatchString(p.output()) })
 	return &proxyProcess{p, w, listening.FindStringSubmatch(p.output())[1]}

@@ -2,13 +2,10 @@ package integration
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -16,11 +13,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
-
-var pgbenchRounds = flag.Int("pgbench-rounds", 5, "runs of pgbench for each route and workload")
-
-// pgbenchSeconds is long enough for new backends to warm up, which those in PgBouncer's pool need not.
-const pgbenchSeconds = 8
 
 func number(t testing.TB, text, pattern string) float64 {
 	t.Helper()
@@ -42,45 +34,6 @@ func (p *process) memory(field string) float64 {
 func (p *process) cpuSeconds() float64 {
 	fields := strings.Fields(readFile(p.t, fmt.Sprintf("/proc/%d/stat", p.Cmd.Process.Pid)))
 	return (number(p.t, fields[13], `(.*)`) + number(p.t, fields[14], `(.*)`)) / 100
-}
-
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
-
-// BenchmarkPgbench takes turns between the three routes, so that they meet the same noise.
-func BenchmarkPgbench(b *testing.B) {
-	db := joinsDatabase(b, pgtest.Shared(b))
-	pgbench := func(addr string, args ...string) string {
-		cmd := exec.Command(pgtest.Program(b, "pgbench"), append(args, urlAt(addr, db)+"?sslmode=disable")...)
-		cmd.Env = cleanEnvironment()
-		return runToEnd(b, cmd).ok(b)
-	}
-	pgbench(db.Server.Addr(), "-i", "-q")
-	pooler, poolerAddr := startPgBouncer(b, db.Server.Addr(), "session")
-	p := serveJoins(b, db.URL, "")
-	for _, mode := range []string{"simple", "prepared"} {
-		for _, clients := range []string{"1", "8"} {
-			b.Run(mode+"/clients="+clients, func(b *testing.B) {
-				tps := func(addr string) float64 {
-					return number(b, pgbench(addr, "-n", "-S", "-T", strconv.Itoa(pgbenchSeconds), "-M", mode, "-c", clients), `tps = ([\d.]+)`)
-				}
-				var direct, pooled, proxied, ratios []float64
-				poolerCPU, proxyCPU := pooler.cpuSeconds(), p.cpuSeconds()
-				var pooledSum, proxiedSum float64
-				for i := range *pgbenchRounds {
-					direct, pooled, proxied = append(direct, tps(db.Server.Addr())), append(pooled, tps(poolerAddr)), append(proxied, tps(p.Addr))
-					ratios = append(ratios, proxied[i]/pooled[i])
-					pooledSum, proxiedSum = pooledSum+pooled[i], proxiedSum+proxied[i]
-				}
-				b.ReportMetric(0, "ns/op")
-				b.ReportMetric(median(direct), "direct-tps")
-				b.ReportMetric(median(pooled), "pgbouncer-tps")
-				b.ReportMetric(median(proxied), "proxy-tps")
-				b.ReportMetric(median(ratios), "proxy/pgbouncer")
-				b.ReportMetric(1e6*(pooler.cpuSeconds()-poolerCPU)/pooledSum/pgbenchSeconds, "pgbouncer-cpu-µs")
-				b.ReportMetric(1e6*(p.cpuSeconds()-proxyCPU)/proxiedSum/pgbenchSeconds, "proxy-cpu-µs")
-			})
-		}
-	}
 }
 
 // repeated yields a text for ever.

@@ -2,7 +2,7 @@ package sqltocq
 
 import "github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 
-// Resolved returns the statement's tree, or nil if it joins nothing. It is for this module's planner.
+// Resolved returns the statement's tree. It is for this module's planner.
 func (t *Template) Resolved() *resolve.Statement { return t.resolved }
 
 // Part translates the inner join of some of the statement's mapped tables and dictionaries, under

@@ -53,12 +53,8 @@ func translateStatement(g *graphIndex, session *Session, parsed resolve.Parsed) 
 	if s.Explain || s.Use == resolve.Stored || s.Use == resolve.Inserted && template.needsAll {
 		template.incomparable()
 	}
-	if len(s.Relations) > 1 {
-		template.resolved = s
-	}
-	if template.resolved != nil || template.keepsTree {
-		template.size += len(s.Text) + 200*s.Nodes
-	}
+	template.resolved = s
+	template.size += len(s.Text) + 200*s.Nodes
 	return template, ""
 }
 

@@ -24,11 +24,8 @@ type Template struct {
 
 	atoms, params, size int
 
-	graph *graphIndex
-	// resolved is kept only if the statement has a join to steer.
+	graph    *graphIndex
 	resolved *resolve.Statement
-	// keepsTree is set if its conditions point into the tree anyway.
-	keepsTree bool
 }
 
 func (t *Template) incomparable() { t.result, t.grouped = Incomparable, Incomparable }
@@ -242,11 +239,10 @@ func (c *compiler) addApproximate(j conjunction, q *queryTemplate, varOf func(sl
 			v.columns = append(v.columns, column)
 		}
 		c.template.size += 300 * (1 + len(t.columns))
-		c.template.keepsTree = c.template.keepsTree || len(t.columns) > 0 // through their blocks' conditions
 	}
 	for _, x := range j.conditions {
 		v := q.variable(varOf(x.column.slot))
-		v.conditions, c.template.keepsTree = append(v.conditions, x), true
+		v.conditions = append(v.conditions, x)
 		x.expr.Walk(func(e *resolve.Expr) bool {
 			if e.Kind == resolve.Param {
 				c.template.retain(value{param: e.Number})

@@ -26,6 +26,8 @@ import (
 type Advisor struct {
 	generation atomic.Pointer[generation]
 	background *background
+	finisher   finisher
+	pacer      pacer
 	logger     *slog.Logger
 	sessions   atomic.Int64
 	steerer    steerer
@@ -39,6 +41,7 @@ type Advisor struct {
 func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Advisor {
 	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
+	a.finisher.finish, a.pacer.log, a.pacer.paces = a.complete, a.finisher.add, map[paceKey]*pace{}
 	a.steerer.guard, a.steerer.memory = steer.NewGuard(), steer.NewMemory()
 	a.live = newLive(false, func(err error) { a.background.warn("the summary alone answers", err) })
 	a.Use(c, nil)
@@ -67,11 +70,15 @@ func (a *Advisor) Sessions() int64 { return a.sessions.Load() }
 // CacheBytes is about how much memory the caches hold.
 func (a *Advisor) CacheBytes() uint64 {
 	gen := a.generation.Load()
-	return gen.translations.WeightedSize() + gen.estimates.WeightedSize()
+	return gen.translations.WeightedSize() + gen.shapes.WeightedSize() + gen.estimates.WeightedSize()
 }
 
 // Close writes the remaining records. Every session must have been closed.
 func (a *Advisor) Close() {
+
+	a.pacer.flush()
+	a.finisher.drain()
 	a.background.close()
+
 	a.live.server.Close()
 }

@@ -178,9 +178,16 @@ func (b *background) close() {
 func (b *background) finish(r *record.Record, e *estimate, c *config.Config) {
 	h := heldRecord{Record: r}
 	if e != nil {
-		h.spread = b.spreadOf(e, c.Estimate.StdDevBudget.Duration)
+		latest, budget := time.Now().Add(lullWait), c.Estimate.StdDevBudget.Duration
+		if b.traffic.isSteady() {
+			latest = time.Time{}
+			if r.DurationMS != nil && *r.DurationMS < *record.Milliseconds(c.Log.Slow.Duration) {
+				budget = 0 // σ would cost more than the statement did
+			}
+		}
+		h.spread = b.spreadOf(e, budget, latest)
 		if r.SQLState == "" {
-			h.postgres = b.sampleOf(e, c)
+			h.postgres = b.sampleOf(e, c, latest)
 		}
 	}
 	if b.heldBytes.Load() == 0 && h.spread.ready() && h.postgres.ready() {
@@ -211,14 +218,13 @@ func (b *background) release(h heldRecord) {
 	b.write(h.Record)
 }
 
-func (b *background) spreadOf(e *estimate, budget time.Duration) *future[*estimator.Spread] {
+func (b *background) spreadOf(e *estimate, budget time.Duration, latest time.Time) *future[*estimator.Spread] {
 	if f := e.spread.Load(); f != nil && (!f.ready() || f.value != nil) {
 		return f
 	}
 	if budget == 0 || !b.stdDevTime.AllowN(time.Now(), stdDevMinimum) {
 		return nil
 	}
-	latest := time.Now().Add(lullWait)
 	f := ask(b.stdDevJobs, func(ctx context.Context) (spread *estimator.Spread) {
 		compute := func(ctx context.Context, budget time.Duration) {
 			if b.stdDevTime.Tokens() < 0 { // the jobs before it were dear; a later execution asks again
@@ -239,7 +245,7 @@ func (b *background) spreadOf(e *estimate, budget time.Duration) *future[*estima
 	return f
 }
 
-func (b *background) sampleOf(e *estimate, c *config.Config) *future[explain.Estimate] {
+func (b *background) sampleOf(e *estimate, c *config.Config, latest time.Time) *future[explain.Estimate] {
 	if rand.Float64() >= c.Sample.Fraction {
 		return nil
 	}
@@ -249,7 +255,6 @@ func (b *background) sampleOf(e *estimate, c *config.Config) *future[explain.Est
 	if !explain.Covers(e.bound.Branches) || !b.samples.Load().Allow() {
 		return nil
 	}
-	latest := time.Now().Add(lullWait)
 	f := ask(b.sampleJobs, func(ctx context.Context) explain.Estimate {
 		b.traffic.awaitLull(latest)
 		ctx, cancel := context.WithTimeout(ctx, patience)

@@ -53,7 +53,7 @@ func (s *session) declared(x *execution, o proxy.Outcome) {
 	c.unread = time.AfterFunc(unreadFor, func() {
 		defer close(c.expired)
 		x.observe(c.total)
-		s.advisor.background.finish(x.record, x.estimate, x.generation.config)
+		s.advisor.finisher.add(x)
 	})
 	s.cursors[name] = c
 }

@@ -5,8 +5,11 @@ import (
 	"encoding/binary"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/estimator"
@@ -21,13 +24,15 @@ import (
 type estimate struct {
 	graph *freshness.Graph
 	bound sqltocq.Bound
-	// values are the parameters as records show them.
-	values  []*string
-	pattern string
+	key   estimateKey
+	// params are the bound values, and then the literals of a shared translation.
+	params []sqltocq.Param
+	// shown are those that records show.
+	shown []sqltocq.Param
 
-	rows, expectation *float64
-	// groups counts the rows after DISTINCT or GROUP BY, if there is one.
-	groups          *float64
+	rows *float64
+	// results has each branch's own, before its selectivity.
+	results         []estimator.Result
 	approximate     string
 	unknownConstant bool
 	// estimator is the graph's, or one that also knows the new constants that lookups found.
@@ -43,8 +48,21 @@ type estimate struct {
 	steered steeredForms
 
 	// These are worked out off the query's path, when first wanted.
-	spread   atomic.Pointer[future[*estimator.Spread]]
-	postgres atomic.Pointer[future[explain.Estimate]]
+	describing sync.Once
+	details    details
+	spread     atomic.Pointer[future[*estimator.Spread]]
+	postgres   atomic.Pointer[future[explain.Estimate]]
+}
+
+// details are the parts of an estimate that only its records need.
+type details struct {
+	values      []*string
+	pattern     string
+	expectation *float64
+	// groups counts the rows after DISTINCT or GROUP BY, if there is one.
+	groups *float64
+	// remark says why there is no expectation, if that is for want of time.
+	remark string
 }
 
 // estimateKey holds the values in any encoding that tells different ones apart.
@@ -68,14 +86,19 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 	}
 	started := time.Now()
 	decoded, caveat := decode()
-	e := &estimate{graph: gen.graphs[s.Graph], bound: s.Template.Bind(decoded), atoms: s.Template.Atoms()}
-	e.estimator, e.anchored = e.graph.Estimator, slices.ContainsFunc(e.bound.Branches, isAnchored)
-	if !gen.config.Log.Redact {
-		e.values, e.pattern = params.Show(decoded), e.graph.Names.Of(e.bound.Branches)
+	e := &estimate{graph: gen.graphs[s.Graph], key: key, params: decoded, shown: decoded, atoms: s.Template.Atoms()}
+	if s.shared {
+		own := make([]sqltocq.Param, s.ownParams, s.ownParams+len(s.literals))
+		for i := copy(own, decoded); i < len(own); i++ {
+			own[i].Unknown = true
+		}
+		e.params = append(own, s.literals...)
 	}
+	e.bound = s.Template.Bind(e.params)
+	e.estimator, e.anchored = e.graph.Estimator, slices.ContainsFunc(e.bound.Branches, isAnchored)
 	results := make([]estimator.Result, len(e.bound.Branches))
 	for i, branch := range e.bound.Branches {
-		results[i] = e.estimator.Estimate(branch.Query, share(deadline, len(results)-i))
+		results[i] = e.estimator.Rows(branch.Query, share(deadline, len(results)-i))
 	}
 	e.addUp(results, caveat)
 	// The estimator starts to settle for less well before the deadline.
@@ -93,22 +116,50 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		}
 		e.addUp(results, caveat)
 	}
-	e.countGroups(results)
-	gen.estimates.Set(key, e)
+	if ok || !e.lookedUp.IsZero() || time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
+		gen.estimates.Set(key, e)
+	}
 	return e
 }
 
+// dearEstimate is the time from which an estimate is kept even if its values may not come again.
+const dearEstimate = 200 * time.Microsecond
+
+// describe works out the details.
+func (e *estimate) describe(c *config.Config) *details {
+	e.describing.Do(func() {
+		if !c.Log.Redact {
+			e.details.values, e.details.pattern = params.Show(e.shown), e.graph.Names.Of(e.bound.Branches)
+		}
+		e.countGroups()
+		deadline, sum := time.Now().Add(c.Estimate.Budget.Duration), 0.0
+		for i, branch := range e.bound.Branches {
+			r := e.results[i]
+			if !r.HasExpectation {
+				r = e.graph.Estimator.Expectation(branch.Query, share(deadline, len(e.bound.Branches)-i))
+			}
+			if !r.HasExpectation {
+				e.details.remark = strings.Join(r.Approximate, "; ")
+				return
+			}
+			sum += r.Expectation
+		}
+		e.details.expectation = record.Number(sum)
+	})
+	return &e.details
+}
+
 // countGroups takes the groups of different branches to be different.
-func (e *estimate) countGroups(results []estimator.Result) {
+func (e *estimate) countGroups() {
 	groups := 0.0
 	for i, branch := range e.bound.Branches {
 		if branch.Grouping == nil {
 			return
 		}
-		groups += e.estimator.Groups(branch.Query, *branch.Grouping, results[i].Rows*branch.Selectivity)
+		groups += e.estimator.Groups(branch.Query, *branch.Grouping, e.results[i].Rows*branch.Selectivity)
 	}
-	if len(results) > 0 || e.bound.Grouped != sqltocq.Incomparable {
-		e.groups = record.Number(groups)
+	if len(e.bound.Branches) > 0 || e.bound.Grouped != sqltocq.Incomparable {
+		e.details.groups = record.Number(groups)
 	}
 }
 
@@ -118,12 +169,10 @@ func (e *estimate) addUp(results []estimator.Result, caveat string) {
 	if caveat != "" {
 		notes = append(notes, caveat)
 	}
-	rows, expectation, hasExpectation := 0.0, 0.0, true
-	e.unknownConstant = false
+	rows := 0.0
+	e.unknownConstant, e.results = false, results
 	for i, result := range results {
 		rows += result.Rows * e.bound.Branches[i].Selectivity
-		expectation += result.Expectation
-		hasExpectation = hasExpectation && result.HasExpectation
 		e.unknownConstant = e.unknownConstant || result.UnknownConstant
 		for _, note := range result.Approximate {
 			if !slices.Contains(notes, note) {
@@ -134,9 +183,6 @@ func (e *estimate) addUp(results []estimator.Result, caveat string) {
 	e.rows, e.approximate = record.Number(rows), strings.Join(notes, "; ")
 	if e.rows == nil { // infinity times a selectivity of zero
 		e.rows = new(0.0)
-	}
-	if hasExpectation {
-		e.expectation = record.Number(expectation)
 	}
 }
 
@@ -186,7 +232,7 @@ func setSpread(r *record.Record, spread estimator.Spread) {
 }
 
 func (e *estimate) size() int {
-	size := 2*entryBytes + len(e.approximate) + (&record.Record{Params: e.values, Pattern: e.pattern}).Size()
+	size := 2*entryBytes + len(e.approximate) + 3*len(e.key.values) + 96*len(e.params)
 	for _, branch := range e.bound.Branches {
 		size += 3 * querySize(branch.Query) // with room for the steered text
 	}

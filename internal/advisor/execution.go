@@ -2,10 +2,13 @@ package advisor
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
@@ -19,12 +22,20 @@ type execution struct {
 	*request
 	// statement is what the client sent; for EXECUTE, it has no template.
 	statement *statement
-	graph     *freshness.Graph // nil if it is not known which
+	// query is what it runs.
+	query *statement
+	graph *freshness.Graph // nil if it is not known which
 	// estimate is nil if the statement is skipped.
 	estimate *estimate
 	record   *record.Record
-	// deadline ends the statement's time budget.
-	deadline time.Time
+	outcome  proxy.Outcome
+	// encoding and role are the session's, when it began.
+	encoding charset.Charset
+	role     string
+	// paced is set if log.per_second applies, and muted if it has no record unless it is slow or fails.
+	paced, muted bool
+	// postponed is set while it has not been estimated for that reason.
+	postponed bool
 	// partial is set if the reply may show only some of the rows that were summarised.
 	partial bool
 	// cursor is set once the execution has become an open cursor.
@@ -37,8 +48,9 @@ type execution struct {
 	moves int
 }
 
-// begin estimates a statement. It returns nil for one that reads no mapped table now.
-func (s *session) begin(r *request, sent *statement) *execution {
+// begin estimates a statement, unless that can wait to see whether it gets a record. It
+// returns nil for one that reads no mapped table now.
+func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 	query := sent
 	if sent.Command == sqltocq.Execute {
 		query = s.prepared.find(sent.Name, r.generation, &s.settings.current)
@@ -47,38 +59,75 @@ func (s *session) begin(r *request, sent *statement) *execution {
 		return nil
 	}
 	s.advisor.traffic.busyFor(afterStart)
-	now := time.Now()
-	x := &execution{request: r, statement: sent, moves: s.moves, deadline: now.Add(r.generation.config.Estimate.Budget.Duration), record: &record.Record{
+	x := &execution{request: r, statement: sent, query: query, moves: s.moves, encoding: s.encoding(), role: s.settings.current.Role, record: &record.Record{
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
 		Explain: sent.Explain, Action: record.Skipped, Reason: query.Reason,
 	}}
 	if query.Graph != nil {
 		x.graph, x.record.Graph = r.generation.graphs[query.Graph], query.Graph.Name
 	}
+	c := r.generation.config
+	x.paced = c.Log.PerSecond > 0 && !sent.Explain && sent.Command != sqltocq.Declare && !s.settings.current.notice
+	x.muted = x.paced && s.advisor.pacer.admit(x.paceKey(), &c.Log)
+	mode := s.mode(c)
+	if x.postponed = x.muted && (query.Template == nil || mode != config.Hint && mode != config.Rewrite || query.neverSteered(mode) != nil); x.postponed {
+		r.keepParams()
+	} else {
+		x.evaluate(now)
+	}
+	return x
+}
+
+func (s *session) mode(c *config.Config) config.Mode { return cmp.Or(s.settings.current.mode, c.Mode) }
+
+func (x *execution) paceKey() paceKey {
+	return paceKey{x.record.Fingerprint, x.record.Database, x.record.User}
+}
+
+// evaluate makes the estimate.
+func (x *execution) evaluate(now time.Time) {
+	query, sent, deadline := x.query, x.statement, now.Add(x.generation.config.Estimate.Budget.Duration)
 	switch {
 	case query.Template == nil:
-		return x
+		return
 	case x.graph.Estimator == nil:
 		x.record.Reason = "the graph has no summary yet"
-		return x
+		return
 	case sent.Command == sqltocq.Execute:
-		x.estimate = r.generation.estimate(query, string(appendValues(nil, sent.arguments())), x.deadline, func() ([]sqltocq.Param, string) {
+		x.estimate = x.generation.estimate(query, string(appendValues(nil, sent.arguments())), deadline, func() ([]sqltocq.Param, string) {
 			return sent.arguments(), ""
 		})
 	default:
-		encoding := s.encoding()
-		x.estimate = r.generation.estimate(query, r.valuesKey(encoding), x.deadline, func() ([]sqltocq.Param, string) {
-			return r.decode(encoding, query.Template.Params())
+		x.estimate = x.generation.estimate(query, x.valuesKey(x.encoding, query.literals), deadline, func() ([]sqltocq.Param, string) {
+			return x.decode(x.encoding, query.Template.Params())
 		})
 	}
-	e, out := x.estimate, x.record
-	out.Action, out.Atoms, out.Params, out.Pattern = record.Observed, query.Template.Atoms(), e.values, e.pattern
-	out.Estimate, out.Expectation, out.Approximate = e.rows, e.expectation, e.approximate
-	out.ResultEstimate = e.groups
-	if x.partial = e.graph.HidesRowsFrom(s.settings.current.Role); x.partial {
-		out.Approximate = strings.TrimPrefix(out.Approximate+"; rows that policies may hide from the role were counted", "; ")
+	out := x.record
+	out.Action, out.Atoms, out.Estimate, out.Approximate = record.Observed, query.Template.Atoms(), x.estimate.rows, x.estimate.approximate
+	if x.graph.HidesRowsFrom(x.role) {
+		x.partial, out.Approximate = true, joinNotes(out.Approximate, "rows that policies may hide from the role were counted")
 	}
-	return x
+}
+
+func joinNotes(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return a + "; " + b
+}
+
+// describe adds to the record what the client did not have to wait for.
+func (x *execution) describe() {
+	if x.postponed {
+		if x.evaluate(time.Now()); x.estimate != nil {
+			x.record.Reason = "it was relayed as it came (log.per_second)"
+		}
+	}
+	if x.estimate != nil {
+		d, out := x.estimate.describe(x.generation.config), x.record
+		out.Params, out.Pattern, out.Expectation, out.ResultEstimate = d.values, d.pattern, d.expectation, d.groups
+		out.Approximate = joinNotes(out.Approximate, d.remark)
+	}
 }
 
 // charge records the time that the statement has waited for us, and returns the present.
@@ -90,8 +139,10 @@ func (x *execution) charge(since time.Time) time.Time {
 
 // act does what the session's mode asks for.
 func (s *session) act(x *execution, advice *proxy.Advice) {
-	mode := cmp.Or(s.settings.current.mode, x.generation.config.Mode)
-	reveals := s.maySee(x)
+	if x.postponed {
+		return
+	}
+	mode, reveals := s.mode(x.generation.config), s.maySee(x)
 	switch {
 	case x.estimate == nil, mode == config.Observe:
 	case (mode == config.Hint || mode == config.Rewrite) && s.maySteer(x, mode, reveals) && s.steer(x, mode, reveals, advice):
@@ -106,7 +157,7 @@ func (s *session) act(x *execution, advice *proxy.Advice) {
 }
 
 func (x *execution) comment(advice *proxy.Advice) {
-	if !x.canComment {
+	if !x.canComment || x.muted {
 		return
 	}
 	if advice.Comment != "" {
@@ -144,12 +195,17 @@ func (x *execution) notice(reveals bool) string {
 	}, message)
 }
 
-// observe records the outcome, and the join's size if the reply shows it.
+// observe records the outcome.
 func (x *execution) observe(o proxy.Outcome) {
-	x.record.SQLState = o.SQLState
+	x.outcome, x.record.SQLState = o, o.SQLState
 	if o.Status != proxy.Lost {
 		x.record.DurationMS = record.Milliseconds(o.Duration)
 	}
+}
+
+// count records the join's size if the reply shows it.
+func (x *execution) count() {
+	o := x.outcome
 	if x.estimate == nil || o.Status != proxy.Completed || x.statement.Explain || x.partial {
 		return
 	}
@@ -181,5 +237,16 @@ func (s *session) finish(x *execution) {
 	if l, r := x.generation.live, x.record; l != nil && x.estimate != nil && x.estimate.anchored && r.DurationMS != nil && !r.Explain {
 		l.observe(r.Fingerprint, time.Duration(*r.DurationMS*float64(time.Millisecond)))
 	}
-	s.advisor.background.finish(x.record, x.estimate, x.generation.config)
+	if !x.paced || !s.advisor.pacer.ended(x) {
+		s.advisor.finisher.add(x)
+	}
+}
+
+// complete runs off the query's path.
+func (a *Advisor) complete(x *execution) {
+	a.background.run(context.Background(), func(context.Context) {
+		x.describe()
+		x.count()
+	})
+	a.background.finish(x.record, x.estimate, x.generation.config)
 }

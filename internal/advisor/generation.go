@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/maypok86/otter/v2"
@@ -26,8 +28,12 @@ type generation struct {
 	translator   *sqltocq.Translator
 	graphs       map[*sqltocq.Graph]*freshness.Graph
 	translations *otter.Cache[translationKey, []statement]
+	shapes       *otter.Cache[shapeKey, shape]
 	estimates    *otter.Cache[estimateKey, *estimate]
-	live         *live
+	// Texts and values go into the caches only once they repeat, unless they were dear.
+	repeatedTexts  repeats[translationKey]
+	repeatedValues repeats[estimateKey]
+	live           *live
 	// upstreamRole has read the tables to summarise them.
 	upstreamRole string
 	// pathMatters is set if a wrong guess at a session's search path could miss or mistake a table.
@@ -39,6 +45,8 @@ type translationKey struct {
 	text
 }
 
+type shapeKey struct{ scope, outline string }
+
 // statement is one translated statement of a string. It never changes.
 type statement struct {
 	sqltocq.Statement
@@ -48,6 +56,21 @@ type statement struct {
 	logged string
 	// arguments returns those of an EXECUTE, which is not parsed until it is known to read a graph.
 	arguments func() []sqltocq.Param
+	// never says why it is not steered, whatever its values: by a rewrite, and by hints.
+	never [2]func() error
+
+	// shared is set if the translation is its shape's, in which literals follow the ownParams.
+	shared    bool
+	ownParams int
+	literals  []sqltocq.Param
+}
+
+func (s *statement) size() int {
+	size := entryBytes + 2*len(s.logged) + 64*len(s.literals)
+	if s.Template != nil && !s.shared {
+		size += s.Template.Size()
+	}
+	return size
 }
 
 var lastStatementID atomic.Uint64
@@ -68,13 +91,21 @@ func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
 	}
 	half := uint64(c.Estimate.CacheMB) << 19
 	gen.translations = otter.Must(&otter.Options[translationKey, []statement]{
-		MaximumWeight: half,
+		MaximumWeight: half / 2,
 		Weigher: func(key translationKey, statements []statement) uint32 {
 			size := len(key.scope) + len(key.sql)
 			for i := range statements {
-				if size += entryBytes + 2*len(statements[i].logged); statements[i].Template != nil {
-					size += statements[i].Template.Size()
-				}
+				size += statements[i].size()
+			}
+			return weight(size)
+		},
+	})
+	gen.shapes = otter.Must(&otter.Options[shapeKey, shape]{
+		MaximumWeight: half / 2,
+		Weigher: func(key shapeKey, sh shape) uint32 {
+			size := entryBytes + len(key.outline) + 24*len(sh.places)
+			if sh.statement != nil {
+				size += sh.statement.size()
 			}
 			return weight(size)
 		},
@@ -132,10 +163,34 @@ func weight(bytes int) uint32 { return uint32(min(bytes, 1<<31-1)) }
 
 // translate returns the statements of a text as a session in the given scope sees them.
 func (gen *generation) translate(t text, in *scope) []statement {
-	key, sql := translationKey{in.key, t}, t.sql
+	key := translationKey{in.key, t}
 	if statements, ok := gen.translations.GetIfPresent(key); ok {
 		return statements
 	}
+	shared := gen.share(t, in)
+	if shared == nil {
+		return gen.translateAlone(t, in)
+	}
+	statements := []statement{*shared}
+	if gen.repeatedTexts.again(key) {
+		gen.translations.Set(key, statements)
+	}
+	return statements
+}
+
+// translateAlone is translate for a tree that has the text's own literals and places.
+func (gen *generation) translateAlone(t text, in *scope) []statement {
+	key := translationKey{in.key, t}
+	statements, ok := gen.translations.GetIfPresent(key)
+	if !ok || len(statements) == 1 && statements[0].shared {
+		statements = gen.parse(t, in)
+		gen.translations.Set(key, statements)
+	}
+	return statements
+}
+
+func (gen *generation) parse(t text, in *scope) []statement {
+	sql := t.sql
 	var statements []statement
 	reason := cmp.Or(t.unreadable, gen.pastLimits(sql))
 	if reason != "" {
@@ -146,7 +201,6 @@ func (gen *generation) translate(t text, in *scope) []statement {
 		}
 	}
 	gen.label(sql, statements, reason == "")
-	gen.translations.Set(key, statements)
 	return statements
 }
 
@@ -196,14 +250,30 @@ func (gen *generation) label(sql string, statements []statement, parse bool) {
 		if s.arguments = func() []sqltocq.Param { return nil }; s.Command == sqltocq.Execute && parse {
 			s.arguments = sync.OnceValue(s.Arguments)
 		}
-		if s.logged = sql; len(statements) > 1 {
-			s.logged = sql[s.Start:s.End]
+		if s.logged = gen.forLog(sql); len(statements) > 1 {
+			s.logged = gen.forLog(sql[s.Start:s.End])
 		}
-		if gen.config.Log.Redact {
-			s.logged = pgparse.Redact(s.logged)
-		}
-		if len(s.logged) > maxLogged {
-			s.logged = strings.ToValidUTF8(s.logged[:maxLogged], "") + "…"
-		}
+		r := steer.Request{SQL: sql, Statement: &s.Statement, AnyOrder: gen.config.Steering.AnyOrder, Cheap: gen.config.Steering.Cheap.Duration}
+		hinted := r
+		hinted.Backend = steer.HintPlan
+		s.never = [2]func() error{sync.OnceValue(func() error { return steer.Never(r) }), sync.OnceValue(func() error { return steer.Never(hinted) })}
 	}
+}
+
+func (gen *generation) forLog(sql string) string {
+	if gen.config.Log.Redact {
+		sql = pgparse.Redact(sql)
+	}
+	if len(sql) > maxLogged {
+		sql = strings.ToValidUTF8(sql[:maxLogged], "") + "…"
+	}
+	return sql
+}
+
+// neverSteered returns why no values would get the statement steered in a mode, or nil. It must have a template.
+func (s *statement) neverSteered(mode config.Mode) error {
+	if mode == config.Rewrite {
+		return s.never[0]()
+	}
+	return s.never[1]()
 }

@@ -38,7 +38,8 @@ func rehearsal(c *config.Config, graphs []*freshness.Graph, script string, stdDe
 	return func(yield func(*record.Record) bool) {
 		c := new(*c)
 		c.Estimate.Budget.Duration = max(c.Estimate.Budget.Duration, stdDevBudget/4)
-		c.Log.Redact = false     // the reader wrote the script
+		c.Log.Redact = false // the reader wrote the script
+		c.Log.PerSecond = 0
 		c.Steering.Guard = false // nothing runs
 		a := &Advisor{logger: slog.New(slog.DiscardHandler), refusals: newRefusals()}
 		gen := newGeneration(c, graphs)
@@ -75,6 +76,7 @@ func (s *session) rehearse(sql string) (*record.Record, *estimate) {
 	st, x := &r.statements[0], r.executions[0]
 	s.follow(r, st, nil, proxy.Outcome{Status: proxy.Completed})
 	if x != nil {
+		x.describe()
 		x.record.Time = time.Time{}
 		return x.record, x.estimate
 	}

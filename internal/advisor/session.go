@@ -1,6 +1,7 @@
 package advisor
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 	"strconv"
@@ -134,7 +135,7 @@ func (s *session) advise(r *request) proxy.Advice {
 	for i := range r.statements {
 		st := &r.statements[i]
 		s.anticipate(r, st)
-		if x := s.begin(r, st); x != nil {
+		if x := s.begin(r, st, started); x != nil {
 			s.act(x, &advice)
 			started = x.charge(started)
 			r.executions[i] = x
@@ -184,12 +185,20 @@ func (s *session) learnSearchPath(r *request) {
 	}
 }
 
-// valuesKey encodes the bound values for an [estimateKey], without decoding them.
-func (r *request) valuesKey(encoding charset.Charset) string {
-	if len(r.params) == 0 {
-		return ""
+// keepParams copies the bound values, which are the proxy's only during its call.
+func (r *request) keepParams() {
+	r.params = slices.Clone(r.params)
+	for i := range r.params {
+		r.params[i].Value = bytes.Clone(r.params[i].Value)
 	}
-	key := append(make([]byte, 0, 256), encoding...)
+}
+
+// valuesKey encodes the literals and the bound values for an [estimateKey], without decoding them.
+func (r *request) valuesKey(encoding charset.Charset, literals []sqltocq.Param) string {
+	key := appendValues(make([]byte, 0, 256), literals)
+	if len(r.params) > 0 {
+		key = append(key, encoding...)
+	}
 	for _, p := range r.params {
 		switch {
 		case p.Value == nil:

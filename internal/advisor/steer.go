@@ -71,6 +71,9 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 	if err := x.unsteerable(); err != nil {
 		return nil, err
 	}
+	if err := x.statement.neverSteered(mode); err != nil {
+		return nil, err
+	}
 	how := style{backend: steer.Rewrite, reveals: reveals, scope: s.settings.current.key}
 	if mode == config.Hint { // only now, because the probe takes a snapshot, after which SET TRANSACTION would fail
 		var err error
@@ -125,12 +128,22 @@ func (s *session) plan(x *execution, how style) *steered {
 	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
-	values, _ := x.decode(s.encoding(), 0)
 	r := steer.Request{
-		SQL: x.sql, Statement: &x.statement.Statement, Params: values, Estimator: e.estimator,
+		SQL: x.sql, Statement: &x.statement.Statement, Params: e.params, Estimator: e.estimator,
 		Backend: how.backend, Reveals: how.reveals, Restricted: e.graph.HidesRowsFrom(s.settings.current.Role), AnyOrder: c.Steering.AnyOrder,
 		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
 		Memory: s.advisor.steerer.memory, Scope: how.scope,
+	}
+	key := e.key
+	if x.statement.shared {
+		if steer.IsCheap(r) {
+			out := &steered{err: steer.ErrCheap}
+			e.steered.store(how, out)
+			return out
+		}
+		alone := &x.generation.translateAlone(x.text, &s.settings.current)[0]
+		// Later executions of the text will find that translation.
+		r.Statement, r.Params, key = &alone.Statement, e.shown, estimateKey{alone.id, x.valuesKey(x.encoding, nil)}
 	}
 	lasting := true // unless the server could not answer just now
 	if inquirer, ok := s.conn.(proxy.Inquirer); ok {
@@ -162,6 +175,9 @@ func (s *session) plan(x *execution, how style) *steered {
 	}
 	if lasting {
 		e.steered.store(how, out)
+	}
+	if lasting && !errors.Is(out.err, steer.ErrCheap) {
+		x.generation.estimates.Set(key, e)
 	}
 	return out
 }

@@ -16,17 +16,24 @@ var errStatement = errors.New("a statement has arrived")
 // core that is busy with σ makes the next query twice as slow.
 type traffic struct {
 	opened time.Time
-	// busyUntil is when the next lull begins, counted from opened.
-	busyUntil atomic.Int64
-	interrupt atomic.Pointer[context.CancelCauseFunc]
+	// The last lull ended at busySince, and the next begins at busyUntil. Both are counted from opened.
+	busySince, busyUntil atomic.Int64
+	interrupt            atomic.Pointer[context.CancelCauseFunc]
 }
 
 // busyFor ends any lull, and sets the time until the next.
 func (t *traffic) busyFor(d time.Duration) {
-	t.busyUntil.Store(int64(time.Since(t.opened) + d))
+	if now := int64(time.Since(t.opened)); t.busyUntil.Swap(now+int64(d)) < now {
+		t.busySince.Store(now)
+	}
 	if interrupt := t.interrupt.Load(); interrupt != nil {
 		(*interrupt)(errStatement)
 	}
+}
+
+// isSteady reports whether there has been no lull for so long that it is no use waiting for one.
+func (t *traffic) isSteady() bool {
+	return time.Duration(t.busyUntil.Load()-t.busySince.Load()) > lullWait+afterStart
 }
 
 // awaitLull reports false if none has come by latest.

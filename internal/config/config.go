@@ -4,6 +4,7 @@ package config
 import (
 	"net"
 	"slices"
+	"time"
 )
 
 // Mode says what the proxy does with an estimate.
@@ -46,6 +47,12 @@ type Log struct {
 	Path string `toml:"path"`
 	// Redact keeps constants and bound values out of the records.
 	Redact bool `toml:"redact"`
+	// PerSecond, unless 0, bounds the records of each statement that takes less than Slow.
+	PerSecond float64  `toml:"per_second"`
+	Slow      Duration `toml:"slow"`
+	// MaxMB, unless 0, is the size at which the file is rotated. Keep counts the full files that stay.
+	MaxMB int64 `toml:"max_mb"`
+	Keep  int   `toml:"keep"`
 }
 
 // Default returns the values of the keys that a file leaves out.
@@ -54,6 +61,7 @@ func Default() *Config {
 		Listen:    "127.0.0.1:6543",
 		Mode:      Comment,
 		Limits:    defaultLimits(),
+		Log:       Log{Slow: Duration{10 * time.Millisecond}, Keep: 4},
 		Estimate:  defaultEstimate(),
 		Steering:  defaultSteering(),
 		Sample:    Sample{Fraction: 1, PerSecond: 1},

@@ -24,6 +24,8 @@ func Render(upstream string, graphs ...Graph) string {
 	w.key("mode", string(defaults.Mode), "observe | comment | hint | rewrite")
 	w.section("", "[log]")
 	w.key("path", "estimates.jsonl", "read it with pgsumrdf report")
+	w.line("per_second", "10", "records of each cheap statement; the rest are only counted")
+	w.line("max_mb", "100", "then the log is rotated, and four full ones are kept")
 	for _, g := range graphs {
 		w.graph(g)
 	}

@@ -97,7 +97,13 @@ func (s *server) openLog(c *config.Config) (io.WriteCloser, record.Format, error
 	if c.Log.Path == "" {
 		return record.Unowned(s.stderr), record.Readable, nil
 	}
-	file, err := record.OpenFile(c.Log.Path)
+	open := record.OpenFile
+	if c.Log.MaxMB > 0 {
+		open = func(path string) (io.WriteCloser, error) {
+			return record.OpenRotating(path, c.Log.MaxMB<<20, c.Log.Keep)
+		}
+	}
+	file, err := open(c.Log.Path)
 	if err != nil {
 		return nil, nil, c.Errorf("log.path", "%w; create its folder, or choose another path", err)
 	}

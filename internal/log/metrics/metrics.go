@@ -63,7 +63,7 @@ func New(state func() State) *Metrics {
 
 // Count takes in a finished record.
 func (m *Metrics) Count(r *record.Record) {
-	m.statements.WithLabelValues(r.Graph, string(r.Action)).Inc()
+	m.statements.WithLabelValues(r.Graph, string(r.Action)).Add(float64(r.Executions()))
 	if r.EstimateMS != nil {
 		m.estimating.Observe(*r.EstimateMS / 1000)
 	}

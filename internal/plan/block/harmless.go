@@ -7,10 +7,12 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
+// ErrMayFail is the only error of [Analyse] that a value in place of a parameter can remove.
+const ErrMayFail refusal = "one of its expressions might raise an error under one plan and not under another"
+
 const (
-	errImpure  refusal = "it calls a function that may have effects, read settings or run queries"
-	errMayFail refusal = "one of its expressions might raise an error under one plan and not under another"
-	errOrder   refusal = "its reply may depend on the order of the join's rows; see steering.any_order"
+	errImpure refusal = "it calls a function that may have effects, read settings or run queries"
+	errOrder  refusal = "its reply may depend on the order of the join's rows; see steering.any_order"
 )
 
 // checkHarmless refuses a block whose reply could tell one plan from another.
@@ -79,7 +81,7 @@ func (s *Statement) checkExpr(root *resolve.Expr, b *Block, mayFail bool) {
 		case !mayFail && s.canFail(e):
 			// Constants fail under any plan, but a subquery runs only once a row needs it.
 			if mayFail = !e.Has(s.varies) && (!e.Has(hasItem) || s.looksUpTerm(e)) || s.isIndexed(e, b); !mayFail {
-				panic(errMayFail)
+				panic(ErrMayFail)
 			}
 		}
 		for _, arg := range e.Args {

@@ -14,6 +14,8 @@ const maxBlocks = 128
 // refusal ends the analysis as a panic, which Analyse recovers.
 type refusal string
 
+func (r refusal) Error() string { return string(r) }
+
 // Analyse finds the blocks. Its error says, for the log, why the statement must be left alone.
 func Analyse(resolved *resolve.Statement, g *sqltocq.Graph, o Options) (s *Statement, err error) {
 	switch {
@@ -26,7 +28,7 @@ func Analyse(resolved *resolve.Statement, g *sqltocq.Graph, o Options) (s *State
 		switch cause := recover().(type) {
 		case nil:
 		case refusal:
-			s, err = nil, errors.New(string(cause))
+			s, err = nil, cause
 		default:
 			panic(cause)
 		}

@@ -13,19 +13,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
-
-// OptOut in any comment of a statement keeps it from being steered.
-const OptOut = "pgsumrdf:off"
 
 // Backend is a way to steer.
 type Backend uint8
@@ -80,22 +75,16 @@ type planner struct {
 var (
 	errContradiction = errors.New("its conditions contradict each other")
 	errUncovered     = errors.New("it reads a table in a way that the summary does not cover")
-	errCheap         = errors.New("it is cheap in any order")
 	errGoodEnough    = errors.New("PostgreSQL's own plan is about as good")
 )
 
 // Plan returns the steered statement. Its error says, for the log, why the
 // statement is better left alone. It wraps any error of [Request.Inquire].
 func Plan(r Request) (*Text, error) {
-	if err := eligible(r); err != nil {
-		return nil, err
-	}
-	blocks, err := block.Analyse(r.Statement.Template.Resolved(), r.Statement.Graph,
-		block.Options{Rewrites: r.Backend == Rewrite, AnyOrder: r.AnyOrder, Params: r.Params})
+	p, err := newPlanner(r)
 	if err != nil {
 		return nil, err
 	}
-	p := &planner{Request: r, Statement: blocks, models: map[*block.Block]*model{}, deadline: time.Now().Add(r.Budget)}
 	defer p.close()
 	if err := p.prepare(); err != nil {
 		return nil, err
@@ -109,51 +98,23 @@ func Plan(r Request) (*Text, error) {
 	return p.verified()
 }
 
-// minTables is the smallest join whose order PostgreSQL can get badly wrong.
-const minTables = 3
-
-func eligible(r Request) error {
-	lexer := pgparse.NewLexer(r.SQL)
-	for t := lexer.NextOrComment(); t.Kind != pgparse.EOF; t = lexer.NextOrComment() {
-		switch {
-		case t.Kind != pgparse.Comment:
-		case strings.HasPrefix(t.Text, "/*+"):
-			return errors.New("it has a hint of its own")
-		case strings.Contains(t.Text, OptOut):
-			return errors.New("it opts out with " + OptOut)
-		}
-	}
-	roles := map[resolve.Role]int{}
-	if resolved := r.Statement.Template.Resolved(); resolved != nil {
-		for _, relation := range resolved.Relations {
-			roles[relation.Role]++
-		}
-	}
-	if roles[resolve.Mapped] < minTables-min(roles[resolve.Unmapped], 1) {
-		return errors.New("it joins fewer than three tables")
-	}
-	return nil
-}
-
 // prepare makes the models, inner blocks first, and finds out whether anything is to be gained.
 func (p *planner) prepare() error {
-	worst, joins := 0.0, false
+	worst := 0.0
 	for _, b := range p.Blocks {
 		m, err := p.newModel(b)
 		if p.models[b] = m; err != nil {
 			return err
 		}
 		m.cost = m.problem(joinorder.Options{}).Worst(float64(p.Cheap))
-		worst, joins = worst+m.cost, joins || len(b.Tables) > 1
+		worst += m.cost
 		if slices.ContainsFunc(b.Tables, p.runsPolicyCode) {
 			return errors.New("a row policy calls a function, whose own plans steering could reach")
 		}
 	}
 	switch {
-	case !joins:
-		return errors.New("it joins fewer than three tables")
 	case worst < float64(p.Cheap):
-		return errCheap
+		return ErrCheap
 	case p.Backend == Rewrite:
 		return p.nameTables()
 	}

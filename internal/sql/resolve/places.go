@@ -140,11 +140,16 @@ func (r *resolver) dottedName(location int32, name string) Span {
 	return r.span(first, last+1)
 }
 
-// constant returns the span of one that is a single token.
+// constant returns the span of one that is a single token, or a number right after its sign.
 func (p *places) constant(location int32) Span {
 	p.saw(location)
-	if t := p.at(p.index(int(location))); location >= 0 && (t.Kind == pgparse.String || t.Kind == pgparse.Number || t.Kind == pgparse.Param) {
+	i := p.index(int(location))
+	switch t, next := p.at(i), p.at(i+1); {
+	case location < 0:
+	case t.Kind == pgparse.String, t.Kind == pgparse.Number, t.Kind == pgparse.Param:
 		return t.Span
+	case t.Is("-") && next.Kind == pgparse.Number && next.Start == t.End:
+		return p.span(i, i+2)
 	}
 	return Span{}
 }

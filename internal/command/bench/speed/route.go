@@ -74,6 +74,7 @@ func readActions(path string) (actions []record.Action, err error) {
 
 func startProxy(ctx context.Context, c config.Config, mode config.Mode) (address string, stop func() error, err error) {
 	c.Listen, c.Mode = "127.0.0.1:0", mode
+	c.Log.PerSecond, c.Log.MaxMB = 0, 0 // each statement's record is read back
 	ctx, cancel := context.WithCancel(ctx)
 	ready, stopped := make(chan net.Addr, 1), make(chan error, 1)
 	go func() { stopped <- serve.Run(ctx, &c, serve.Options{Ready: func(a net.Addr) { ready <- a }}) }()
