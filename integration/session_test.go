@@ -110,7 +110,7 @@ func TestCommentComesWithParseOnly(t *testing.T) {
 			t.Errorf("in mode %v the server saw %q", c.mode, seen)
 		}
 	}
-	if diff := cmp.Diff([]string{"commented 10 -", "observed 10 -"}, outline(p.waitForRecords(2))); diff != "" {
+	if diff := cmp.Diff([]string{"commented 10 10", "observed 10 10"}, outline(p.waitForRecords(2))); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -72,8 +72,9 @@ func (c *checker) unmapped(g config.Graph, m *catalog.Mapping, db *database) {
 	inherited := map[uint32]bool{}
 	for i, parent := range m.TableSources {
 		for _, child := range db.descendants(parent.Relation) {
-			// Unless it is known that statements name the parent, a child that is no partition is there to be named.
-			if !inherited[child.OID] && !db.mapped[child.OID] && (db.joins(child) || !db.IsPartition(child) && !db.joins(parent.Relation)) {
+			// Unless the parent has rows or statements of its own, a child that is no partition is there to be named.
+			named := db.joins(child) || !db.IsPartition(child) && !db.joins(parent.Relation) && parent.EstimatedRows == 0
+			if named && !inherited[child.OID] && !db.mapped[child.OID] {
 				children = append(children, fmt.Sprintf("add a [[graph.%s_table]] with name = '%s' and the columns of %s", m.Tables[i].Layout, child, parent))
 			}
 			inherited[child.OID] = true
