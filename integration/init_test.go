@@ -58,7 +58,7 @@ func TestREADMEWithAPasswordAndFewPrivileges(t *testing.T) {
 		t.Error("the report has no plot")
 	}
 
-	query(strings.ReplaceAll(join, "tags", "audit"))
+	query("SELECT x.value FROM audit x JOIN audit y USING (run_id) WHERE x.key = 'k1' AND y.key = 'k2'")
 	found = runToEnd(t, shell(addresses.Replace("pgsumrdf init --upstream postgres://app@127.0.0.1:5432/kg --workload pg_stat_statements"))).ok(t)
 	if strings.Contains(found, "Near miss") || !strings.Contains(found, `name = "public.audit"`) || !strings.Contains(found, "GRANT pg_read_all_stats TO app;") {
 		t.Errorf("with the workload, init printed:\n%s", found)
