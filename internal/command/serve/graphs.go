@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -88,7 +89,11 @@ func (s *graphSet) start(use func(*config.Config, []*freshness.Graph), counters 
 // them, and to build small summaries, so that the first clients are treated
 // like the later ones.
 func (s *graphSet) awaitChecks(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	patience := 5 * time.Second
+	if slices.ContainsFunc(s.keepers, func(k *freshness.Keeper) bool { return k.Graph() == nil || k.Graph().Estimator == nil }) {
+		patience = time.Second // a build may take hours
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for range s.keepers {
 		select {
