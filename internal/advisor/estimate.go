@@ -88,11 +88,11 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 	decoded, caveat := decode()
 	e := &estimate{graph: gen.graphs[s.Graph], key: key, params: decoded, shown: decoded, atoms: s.Template.Atoms()}
 	if s.shared {
-		own := make([]sqltocq.Param, s.ownParams, s.ownParams+len(s.literals))
+		own := make([]sqltocq.Param, s.ownParams)
 		for i := copy(own, decoded); i < len(own); i++ {
 			own[i].Unknown = true
 		}
-		e.params = append(own, s.literals...)
+		e.params = slices.Concat(own, s.literals)
 	}
 	e.bound = s.Template.Bind(e.params)
 	e.estimator, e.anchored = e.graph.Estimator, slices.ContainsFunc(e.bound.Branches, isAnchored)
