@@ -159,3 +159,17 @@ func TestAGoodPlanIsLeftAlone(t *testing.T) {
 		}
 	})
 }
+
+func TestASessionsOwnHintSettingsApplyAtOnce(t *testing.T) {
+	onEachBackend(t, "0s", func(f *steeredForms) {
+		set := "SET pg_hint_plan.enable_hint = off"
+		if f.advised {
+			set = "SET pg_plan_advice.advice = 'NO_GATHER(a)'"
+		}
+		sql := "SELECT count(*) FROM " + twoHops + " WHERE a.p = 1 AND c.o = 5003"
+		psql(f.T, f.proxy.via(f.db.URL), "-c", sql, "-c", set, "-c", sql).ok(f.T)
+		if r := f.proxy.waitForRecords(2); !isSteered(r[0]) || r[1].Action == "hinted" {
+			f.Errorf("before and after %s, it was %s and %s", set, r[0].Action, r[1].Action)
+		}
+	})
+}

@@ -15,7 +15,7 @@ const maxPreparedBytes = 4 << 20
 func changesSession(st statement) bool {
 	if st.Command == sqltocq.Set || st.Command == sqltocq.Reset {
 		_, unreported := unreportedSettings[st.Name]
-		return unreported || followed(&st.Statement)
+		return unreported || followed(&st.Statement) || changesHints(&st.Statement)
 	}
 	return st.Command != sqltocq.Other
 }
@@ -38,6 +38,9 @@ func (s *session) anticipate(r *request, st *statement) {
 		if complaint := new(scope).set(st.Name, st.Values); complaint != "" {
 			s.conn.Notice(complaint)
 		}
+	}
+	if changesHints(&st.Statement) {
+		s.hints = hintState{}
 	}
 	s.doubts.note(&st.Statement)
 	s.settings.apply(&st.Statement, false, r.generation.isMapped)

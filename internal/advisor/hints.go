@@ -2,11 +2,13 @@ package advisor
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // hintsRecheck lets a session that runs LOAD, or sets advice in a function, be noticed.
@@ -16,6 +18,11 @@ const hintsRecheck = 10 * time.Second
 type hintState struct {
 	module string
 	asked  time.Time
+}
+
+func changesHints(s *sqltocq.Statement) bool {
+	module, _, _ := strings.Cut(s.Name, ".")
+	return (s.Command == sqltocq.Set || s.Command == sqltocq.Reset) && (module == catalog.HintPlan || module == catalog.PlanAdvice)
 }
 
 var errNoHints = errors.New("neither pg_hint_plan nor pg_plan_advice is loaded")
