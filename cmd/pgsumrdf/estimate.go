@@ -42,12 +42,7 @@ show what serve would do with each. Without --live, this needs no database.`,
 	stdDev := cmd.Flags().Bool("stddev", false, "add the standard deviation and the error bound, in up to a second per statement")
 	live := cmd.Flags().Bool("live", false, "also look up the rows around the constants in the database, as serve does for a costly statement")
 	only := cmd.Flags().String("graph", "", "use only the graph with this `name`, where databases have tables of the same name")
-	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		if strings.Contains(err.Error(), "\n") {
-			return errors.New("SQL that starts with a comment looks like a flag; put -- before it")
-		}
-		return cmd.Root().FlagErrorFunc()(cmd, err)
-	})
+	cmd.SetFlagErrorFunc(sqlFlagError)
 	estimate := func(args []string) error {
 		c, err := config.Load(*path)
 		if err != nil {
@@ -98,13 +93,20 @@ show what serve would do with each. Without --live, this needs no database.`,
 	return cmd
 }
 
+func sqlFlagError(cmd *cobra.Command, err error) error {
+	if strings.Contains(err.Error(), "\n") {
+		return errors.New("SQL that starts with a comment looks like a flag; put -- before it")
+	}
+	return cmd.Root().FlagErrorFunc()(cmd, err)
+}
+
 func readScript(cmd *cobra.Command, args []string) (string, error) {
 	switch {
 	case len(args) > 1:
 		return "", fmt.Errorf("found %d arguments; put the SQL in quotes", len(args))
 	case len(args) == 1 && args[0] != "-":
 		if info, err := os.Stat(args[0]); err == nil && info.Mode().IsRegular() {
-			return "", fmt.Errorf("%s is a file; give it on standard input: pgsumrdf estimate < %[1]s", args[0])
+			return "", fmt.Errorf("%s is a file; give it on standard input: %s < %[1]s", args[0], cmd.CommandPath())
 		}
 		return args[0], nil
 	case term.IsTerminal(int(os.Stdin.Fd())):

@@ -67,6 +67,8 @@ func rootCommand() *cobra.Command {
 		serveCommand(),
 		estimateCommand(),
 		reportCommand(),
+		replayCommand(),
+		explainCommand(),
 	)
 	return root
 }

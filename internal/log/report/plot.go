@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strconv"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
 
 const (
@@ -68,10 +70,10 @@ func (c cloud) dots(decade float64) []dot {
 	var dots []dot
 	for _, at := range slices.SortedFunc(maps.Keys(c), func(a, b cell) int { return cmp.Or(a.actual-b.actual, a.estimate-b.estimate) }) {
 		x, y := float64(at.actual)/cellsPerDecade, float64(at.estimate)/cellsPerDecade
-		rows := func(log float64) string { return figure(math.Round(math.Pow(10, log))) }
+		rows := func(log float64) string { return figures.Number(math.Round(math.Pow(10, log))) }
 		dots = append(dots, dot{
 			X: tenths(x * decade), Y: tenths(plotSize - y*decade), Radius: tenths(3 + math.Log10(float64(c[at]))),
-			Title: count(c[at]) + " × about " + rows(x) + " rows estimated as " + rows(y),
+			Title: figures.Count(c[at]) + " × about " + rows(x) + " rows estimated as " + rows(y),
 		})
 	}
 	return dots

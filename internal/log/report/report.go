@@ -1,9 +1,8 @@
-// Package report sums up a log: how good both estimators are, where they are
-// worst, what steering did, and why statements were skipped.
+// Package report sums up a log: where the time goes, what steering did, why it
+// did not, and how good both estimators are.
 package report
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
@@ -17,6 +16,11 @@ type Report struct {
 	From       time.Time               `json:"from,omitzero"`
 	To         time.Time               `json:"to,omitzero"`
 	Actions    map[record.Action]int64 `json:"actions"`
+
+	// Next says what to do.
+	Next string `json:"next"`
+	Totals
+	Slowest []Timed `json:"slowest"`
 
 	// SumRDF covers every record with an estimate and an actual count. Sampled
 	// covers those that also have PostgreSQL's estimate, so it compares like with like.
@@ -36,6 +40,35 @@ type Report struct {
 	sumrdfPoints, postgresPoints cloud
 }
 
+// Totals counts executions, also those that a record only stands for, and the server's time for them.
+type Totals struct {
+	Executions int64   `json:"executions"`
+	TotalMS    float64 `json:"total_ms"`
+	// Canceled includes timeouts, and Failed has the other errors.
+	Canceled int64 `json:"canceled"`
+	Failed   int64 `json:"failed"`
+}
+
+func (t *Totals) add(r *record.Record) {
+	t.Executions += r.Executions()
+	t.TotalMS += r.TotalMS()
+	if r.SQLState == record.Canceled {
+		t.Canceled++
+	} else if r.SQLState != "" {
+		t.Failed++
+	}
+}
+
+// Timed is the time behind a fingerprint, with its slowest execution.
+type Timed struct {
+	Fingerprint string `json:"fingerprint"`
+	Totals
+	Steered int64   `json:"steered"`
+	MaxMS   float64 `json:"max_ms"`
+	Pattern string  `json:"pattern,omitempty"`
+	SQL     string  `json:"sql"`
+}
+
 // Comparison holds both estimators' errors on the same executions.
 type Comparison struct {
 	SumRDF         *Distribution `json:"sumrdf"`
@@ -52,18 +85,24 @@ type Shape struct {
 	Actual           int64    `json:"actual"`
 	Estimate         float64  `json:"estimate"`
 	PostgresEstimate *float64 `json:"postgres_estimate,omitempty"`
+	Pattern          string   `json:"pattern,omitempty"`
 	SQL              string   `json:"sql"`
 }
 
 // Steering compares steered executions with unsteered ones of the same fingerprint.
 type Steering struct {
 	Executions int64 `json:"executions"`
-	// Compared counts the steered executions whose fingerprint also ran unsteered.
-	Compared int64   `json:"compared"`
-	SavedMS  float64 `json:"saved_ms"`
-	LostMS   float64 `json:"lost_ms"`
+	// Compared counts the completed ones whose fingerprint also ran unsteered,
+	// and Unfinished those that failed or were cancelled.
+	Compared   int64   `json:"compared"`
+	Unfinished int64   `json:"unfinished"`
+	SavedMS    float64 `json:"saved_ms"`
+	LostMS     float64 `json:"lost_ms"`
 	// Shapes holds the largest gains and losses.
 	Shapes []SteeredShape `json:"fingerprints"`
+
+	// failing is a fingerprint that was unfinished only when it was steered.
+	failing string
 }
 
 // SteeredShape is what steering did to one fingerprint. The two durations are means.
@@ -74,45 +113,13 @@ type SteeredShape struct {
 	UnsteeredMS float64 `json:"unsteered_ms"`
 	// SavedMS is the total, and negative for a loss.
 	SavedMS float64 `json:"saved_ms"`
+	Pattern string  `json:"pattern,omitempty"`
 	SQL     string  `json:"sql"`
 }
 
-// Reason counts the records that give one reason.
+// Reason counts the executions that give one reason, and their time.
 type Reason struct {
-	Reason string `json:"reason"`
-	Count  int64  `json:"count"`
-}
-
-// findings answers the reader's questions in sentences.
-func (r *Report) findings() []string {
-	var lines []string
-	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
-	switch s := r.Sampled; {
-	case r.Records == 0:
-		say("The log has no records yet. Send a query that reads a mapped table through the proxy.")
-	case r.SumRDF == nil:
-		say("No record has an actual count. Run a join without LIMIT, or its count(*), through the proxy.")
-	case s == nil:
-		say("No record has both an actual count and PostgreSQL's estimate. Check [sample] in the config, and the messages of serve.")
-	default:
-		say("SumRDF was closer on %s of %s sampled executions, and PostgreSQL on %s.",
-			count(s.SumRDFCloser), count(s.SumRDF.Count), count(s.PostgresCloser))
-		theirs, ours := s.Postgres.offTenfold(), s.SumRDF.offTenfold()
-		say("PostgreSQL was off tenfold or more on %s of them, and SumRDF on %s.", count(theirs), count(ours))
-		if r.Steering == nil && theirs > 2*ours {
-			say(`If those statements are slow, steering is worth a try: set mode = "hint" or "rewrite", keep this log, and report again.`)
-		}
-	}
-	switch s := r.Steering; {
-	case s == nil:
-	case s.Compared == 0:
-		say("%s executions were steered. None has an unsteered one to compare with; report on a log of mode observe as well.", count(s.Executions))
-	default:
-		say("Steering saved %s and lost %s on the %s of %s steered executions whose fingerprint also ran unsteered.",
-			span(s.SavedMS), span(s.LostMS), count(s.Compared), count(s.Executions))
-	}
-	if r.ForgottenShapes > 0 {
-		say("The log has over %s fingerprints; the counts of the least notable were dropped.", count(maxShapes))
-	}
-	return lines
+	Reason  string  `json:"reason"`
+	Count   int64   `json:"count"`
+	TotalMS float64 `json:"total_ms"`
 }

@@ -67,7 +67,8 @@ func TestLogsAsTheyAreKept(t *testing.T) {
 		"UTF-16":              {string(utf16), 0},
 		"mark and CRLF":       {"\uFEFF" + strings.ReplaceAll(string(log), "\n", "\r\n\r\n"), 0},
 		"torn in a character": {"{\"sql\":\"\xc3\n" + string(log) + "\x00\x00\x00", 2},
-		"long line":           {strings.Repeat("x", maxLine+1<<20) + "\n" + string(log), 1},
+		"legacy code page":    {strings.Replace(string(log), "none", "n\xe9", 1), 1},
+		"long line":           {strings.Repeat("x", 17<<20) + "\n" + string(log), 1},
 	} {
 		result, warnings, err := read(t, []byte(c.log))
 		if err != nil || result.Records != 3 || len(warnings) != c.warnings {
@@ -86,7 +87,7 @@ func TestMarkupStaysText(t *testing.T) {
 	const markup = "</code><script>alert(1)</script>\x1b[2J"
 	tally := NewTally()
 	tally.Add(&record.Record{
-		SQL: markup, Params: []*string{new(markup)}, Fingerprint: markup, Reason: markup, Action: record.Observed,
+		SQL: markup, Params: []*string{new(markup)}, Fingerprint: markup, Reason: markup, Pattern: markup, DurationMS: new(1.0), Action: record.Observed,
 		Estimate: new(5.0), PostgresEstimate: new(1.0), Actual: new(int64(50)),
 	})
 	var page, text strings.Builder
@@ -96,7 +97,7 @@ func TestMarkupStaysText(t *testing.T) {
 	if err := tally.Report().WriteText(&text, 80); err != nil {
 		t.Fatal(err)
 	}
-	if strings.Contains(page.String(), "<script") || strings.Count(page.String(), "&lt;script&gt;") != 7 {
+	if strings.Contains(page.String(), "<script") || strings.Count(page.String(), "&lt;script&gt;") != 13 {
 		t.Errorf("the page is\n%s", &page)
 	}
 	if strings.Contains(text.String(), "\x1b") {

@@ -2,14 +2,12 @@ package report
 
 import (
 	"fmt"
-	"math"
+	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/text/language"
-	"golang.org/x/text/message"
-
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
 
 // table is what the terminal and the page both show. Its last column is text,
@@ -17,24 +15,25 @@ import (
 type table struct {
 	Title  string
 	Header []string
-	Rows   [][]string
-	// Code is set when the last column is SQL.
-	Code bool
+	Rows   []row
+}
+
+// row ends in Text, which is the pattern of its SQL if it has both.
+type row struct {
+	Figures   []string
+	Text, SQL string
 }
 
 // headline says what was read.
 func (r *Report) headline() string {
-	line := count(r.Records) + " records"
-	if r.Records == 1 {
-		line = "1 record"
-	}
+	line := figures.Of(r.Records, "record")
 	if !r.From.IsZero() {
 		line += " from " + r.From.Format(time.DateTime) + " to " + r.To.Format(time.DateTime+" MST")
 	}
 	var actions []string
 	for _, a := range []record.Action{record.Observed, record.Commented, record.Hinted, record.Rewritten, record.Skipped} {
 		if n := r.Actions[a]; n > 0 {
-			actions = append(actions, count(n)+" "+string(a))
+			actions = append(actions, figures.Count(n)+" "+string(a))
 		}
 	}
 	if len(actions) > 0 {
@@ -48,12 +47,12 @@ func (r *Report) accuracy() []table {
 	quantiles := table{Title: "Q-error, the factor by which an estimate is off", Header: []string{"executions", "median", "90%", "99%", "max", "estimator"}}
 	bands := table{Title: "Share of executions by q-error", Header: []string{"under 2", "2–10", "10–100", "100–1,000", "beyond", "estimator"}}
 	add := func(name string, d *Distribution) {
-		quantiles.Rows = append(quantiles.Rows, []string{count(d.Count), figure(d.Median), figure(d.P90), figure(d.P99), figure(d.Max), name})
+		quantiles.Rows = append(quantiles.Rows, row{Figures: []string{figures.Count(d.Count), figures.Number(d.Median), figures.Number(d.P90), figures.Number(d.P99), figures.Number(d.Max)}, Text: name})
 		var shares []string
 		for _, n := range d.Bands {
 			shares = append(shares, fmt.Sprintf("%.1f%%", 100*float64(n)/float64(d.Count)))
 		}
-		bands.Rows = append(bands.Rows, append(shares, name))
+		bands.Rows = append(bands.Rows, row{Figures: shares, Text: name})
 	}
 	switch {
 	case r.SumRDF == nil:
@@ -70,65 +69,60 @@ func (r *Report) accuracy() []table {
 	return []table{quantiles, bands}
 }
 
-// details returns the tables of fingerprints and reasons that have rows.
-func (r *Report) details() []table {
-	var tables []table
-	for _, t := range []table{
-		shapeTable("Where PostgreSQL is most wrong", r.WorstPostgres),
-		shapeTable("Where SumRDF is most wrong", r.WorstSumRDF),
+// times returns the tables of where the time goes.
+func (r *Report) times() []table {
+	return filled(
+		r.slowestTable(),
 		steeringTable(r.Steering),
-		reasonTable("Why statements got no estimate", r.Skipped),
 		reasonTable("Why estimated statements were left alone", r.Unsteered),
-	} {
-		if len(t.Rows) > 0 {
-			tables = append(tables, t)
-		}
+		reasonTable("Why statements got no estimate", r.Skipped))
+}
+
+// worst returns the tables of the largest errors.
+func (r *Report) worst() []table {
+	return filled(shapeTable("Where PostgreSQL is most wrong", r.WorstPostgres), shapeTable("Where SumRDF is most wrong", r.WorstSumRDF))
+}
+
+func filled(tables ...table) []table {
+	return slices.DeleteFunc(tables, func(t table) bool { return len(t.Rows) == 0 })
+}
+
+func (r *Report) slowestTable() table {
+	t := table{Title: "Where the time goes", Header: []string{"total", "share", "executions", "slowest", "unfinished", "steered", "fingerprint", "join"}}
+	for _, s := range r.Slowest[:min(listed, len(r.Slowest))] {
+		t.Rows = append(t.Rows, row{[]string{
+			figures.Span(s.TotalMS), figures.Share(s.TotalMS, r.TotalMS), figures.Count(s.Executions), figures.Span(s.MaxMS), figures.Count(s.Canceled + s.Failed), figures.Count(s.Steered), s.Fingerprint,
+		}, s.Pattern, s.SQL})
 	}
-	return tables
+	return t
 }
 
 func shapeTable(title string, shapes []Shape) table {
-	t := table{Title: title, Code: true, Header: []string{"q-error", "actual", "SumRDF", "PostgreSQL", "executions", "fingerprint", "worst execution"}}
+	t := table{Title: title, Header: []string{"q-error", "actual", "SumRDF", "PostgreSQL", "executions", "fingerprint", "worst execution"}}
 	for _, s := range shapes {
 		postgres := "-"
 		if s.PostgresEstimate != nil {
-			postgres = figure(*s.PostgresEstimate)
+			postgres = figures.Number(*s.PostgresEstimate)
 		}
-		t.Rows = append(t.Rows, []string{figure(s.QError), count(s.Actual), figure(s.Estimate), postgres, count(s.Executions), s.Fingerprint, s.SQL})
+		t.Rows = append(t.Rows, row{[]string{figures.Number(s.QError), figures.Count(s.Actual), figures.Number(s.Estimate), postgres, figures.Count(s.Executions), s.Fingerprint}, s.Pattern, s.SQL})
 	}
 	return t
 }
 
 func steeringTable(steering *Steering) table {
-	t := table{Title: "What steering saved or lost", Code: true, Header: []string{"saved", "steered", "unsteered", "executions", "fingerprint", "statement"}}
+	t := table{Title: "What steering saved or lost", Header: []string{"saved", "steered", "unsteered", "executions", "fingerprint", "join"}}
 	if steering != nil {
 		for _, s := range steering.Shapes {
-			t.Rows = append(t.Rows, []string{span(s.SavedMS), span(s.SteeredMS), span(s.UnsteeredMS), count(s.Executions), s.Fingerprint, s.SQL})
+			t.Rows = append(t.Rows, row{[]string{figures.Span(s.SavedMS), figures.Span(s.SteeredMS), figures.Span(s.UnsteeredMS), figures.Count(s.Executions), s.Fingerprint}, s.Pattern, s.SQL})
 		}
 	}
 	return t
 }
 
 func reasonTable(title string, reasons []Reason) table {
-	t := table{Title: title, Header: []string{"executions", "reason"}}
+	t := table{Title: title, Header: []string{"total", "executions", "reason"}}
 	for _, r := range reasons {
-		t.Rows = append(t.Rows, []string{count(r.Count), r.Reason})
+		t.Rows = append(t.Rows, row{Figures: []string{figures.Span(r.TotalMS), figures.Count(r.Count)}, Text: r.Reason})
 	}
 	return t
-}
-
-func count(n int64) string { return message.NewPrinter(language.English).Sprint(n) }
-
-func figure(x float64) string {
-	if math.Abs(x) >= 1000 && math.Abs(x) < 1e15 {
-		return count(int64(math.Round(x)))
-	}
-	return record.Figure(x)
-}
-
-func span(ms float64) string {
-	if math.Abs(ms) >= 1000 {
-		return figure(ms/1000) + " s"
-	}
-	return figure(ms) + " ms"
 }

@@ -12,10 +12,11 @@ import (
 
 // These bound a tally's memory, whatever the log holds.
 const (
-	maxShapes  = 20_000
-	maxReasons = 1_000
-	maxSQL     = 600 // characters of an example
-	listed     = 10  // rows of a table
+	maxShapes     = 20_000
+	maxReasons    = 1_000
+	maxSQL        = 600 // characters of an example
+	listed        = 10  // rows of a table
+	listedSlowest = 100 // in JSON
 )
 
 // Tally takes records one at a time.
@@ -25,22 +26,17 @@ type Tally struct {
 	comparison             Comparison
 	shapes                 map[string]*shape
 	skipped, unsteered     reasons
+	// steered counts executions, and steerable is the time of those that could gain from it.
+	steered   int64
+	steerable float64
 }
 
 // shape is what is kept of one fingerprint.
 type shape struct {
-	fingerprint, sql           string
-	executions                 int64
+	Timed
 	worstSumRDF, worstPostgres Shape
-	steered, plain             timing
+	steered, plain             outcomes
 }
-
-type timing struct {
-	runs    int64
-	totalMS float64
-}
-
-func (t timing) mean() float64 { return t.totalMS / float64(t.runs) }
 
 // NewTally returns an empty tally.
 func NewTally() *Tally {
@@ -62,34 +58,21 @@ func (t *Tally) Add(r *record.Record) {
 	if r.Time.After(t.report.To) {
 		t.report.To = r.Time
 	}
-	if r.Action == record.Skipped && r.Estimate == nil {
-		t.skipped.add(r.Reason)
-		return
+	t.report.add(r)
+	switch {
+	case r.Action.Steered():
+		t.steered += r.Executions()
+	case r.Action == record.Skipped && r.Estimate == nil:
+		t.skipped.add(r)
+	case r.Reason != "":
+		t.unsteered.add(r)
 	}
-	if r.Reason != "" && !r.Action.Steered() {
-		t.unsteered.add(r.Reason)
+	if r.Atoms >= steerableAtoms && record.Plausible(r.DurationMS) >= steerableMS {
+		t.steerable += r.TotalMS()
 	}
 	s := t.shape(r)
-	s.executions++
-	s.addDuration(r)
+	s.addTime(r)
 	t.addErrors(s, r)
-}
-
-func (s *shape) addDuration(r *record.Record) {
-	// A statement that was cancelled ran at least that long; other failures say nothing.
-	const queryCanceled = "57014"
-	if r.DurationMS == nil || r.Explain || r.SQLState != "" && r.SQLState != queryCanceled {
-		return
-	}
-	runs, took := &s.plain, *r.DurationMS
-	if r.Action.Steered() {
-		runs = &s.steered
-		if r.EstimateMS != nil {
-			took += *r.EstimateMS // steering has to earn its own cost
-		}
-	}
-	runs.runs++
-	runs.totalMS += min(max(took, 0), math.MaxFloat32)
 }
 
 func (t *Tally) addErrors(s *shape, r *record.Record) {
@@ -122,7 +105,7 @@ func (t *Tally) addErrors(s *shape, r *record.Record) {
 func (s *Shape) keepWorse(q float64, r *record.Record) {
 	actual, estimate, postgres, _ := r.Compared()
 	if q > s.QError || q == s.QError && s.PostgresEstimate == nil && postgres != nil {
-		*s = Shape{QError: q, Actual: actual, Estimate: estimate, PostgresEstimate: postgres, SQL: example(r)}
+		*s = Shape{QError: q, Actual: actual, Estimate: estimate, PostgresEstimate: postgres, Pattern: patternOf(r), SQL: example(r)}
 	}
 }
 
@@ -131,6 +114,8 @@ func example(r *record.Record) string {
 	return r.OneLine(maxSQL)
 }
 
+func patternOf(r *record.Record) string { return record.OneLine(r.Pattern, maxSQL) }
+
 func (t *Tally) shape(r *record.Record) *shape {
 	fingerprint := record.OneLine(r.Fingerprint, 64)
 	s := t.shapes[fingerprint]
@@ -138,7 +123,7 @@ func (t *Tally) shape(r *record.Record) *shape {
 		if len(t.shapes) >= maxShapes {
 			t.forgetShapes()
 		}
-		s = &shape{fingerprint: fingerprint, sql: record.OneLine(r.SQL, maxSQL)}
+		s = &shape{Timed: Timed{Fingerprint: fingerprint}}
 		t.shapes[fingerprint] = s
 	}
 	return s
@@ -150,11 +135,11 @@ func (t *Tally) forgetShapes() {
 	for _, score := range []func(*shape) float64{
 		func(s *shape) float64 { return s.worstSumRDF.QError },
 		func(s *shape) float64 { return s.worstPostgres.QError },
-		func(s *shape) float64 { return s.steered.totalMS + s.plain.totalMS },
-		func(s *shape) float64 { return float64(s.executions) },
+		func(s *shape) float64 { return s.TotalMS },
+		func(s *shape) float64 { return float64(s.Executions) },
 	} {
 		for _, s := range t.top(maxShapes/8, score) {
-			kept[s.fingerprint] = s
+			kept[s.Fingerprint] = s
 		}
 	}
 	t.report.ForgottenShapes += int64(len(t.shapes) - len(kept))
@@ -168,7 +153,7 @@ func (t *Tally) top(n int, score func(*shape) float64) []*shape {
 		if order := cmp.Compare(score(b), score(a)); order != 0 {
 			return order
 		}
-		return strings.Compare(a.fingerprint, b.fingerprint)
+		return strings.Compare(a.Fingerprint, b.Fingerprint)
 	})
 	return shapes[:min(n, len(shapes))]
 }
@@ -183,8 +168,9 @@ func (t *Tally) Report() *Report {
 	}
 	r.WorstPostgres = t.worst(func(s *shape) *Shape { return &s.worstPostgres })
 	r.WorstSumRDF = t.worst(func(s *shape) *Shape { return &s.worstSumRDF })
-	r.Steering = t.steering()
-	r.Skipped, r.Unsteered = t.skipped.commonest(), t.unsteered.commonest()
+	r.Slowest, r.Steering = t.slowest(), t.steering()
+	r.Skipped, r.Unsteered = t.skipped.costliest(), t.unsteered.costliest()
+	r.Next = t.next(&r)
 	return &r
 }
 
@@ -193,54 +179,8 @@ func (t *Tally) worst(of func(*shape) *Shape) []Shape {
 	worst := []Shape{}
 	for _, s := range t.top(listed, func(s *shape) float64 { return of(s).QError - 1.005 }) {
 		row := *of(s)
-		row.Fingerprint, row.Executions = s.fingerprint, s.executions
+		row.Fingerprint, row.Executions = s.Fingerprint, s.Executions
 		worst = append(worst, row)
 	}
 	return worst
-}
-
-func (s *shape) savedMS() float64 {
-	if s.steered.runs == 0 || s.plain.runs == 0 {
-		return 0
-	}
-	return s.plain.mean()*float64(s.steered.runs) - s.steered.totalMS
-}
-
-func (t *Tally) steering() *Steering {
-	result := &Steering{Executions: t.report.Actions[record.Hinted] + t.report.Actions[record.Rewritten], Shapes: []SteeredShape{}}
-	if result.Executions == 0 {
-		return nil
-	}
-	for _, s := range t.top(maxShapes, func(s *shape) float64 { return float64(min(s.steered.runs, s.plain.runs)) }) {
-		result.Compared += s.steered.runs
-		result.SavedMS += max(s.savedMS(), 0)
-		result.LostMS += max(-s.savedMS(), 0)
-	}
-	losses := t.top(listed/2, func(s *shape) float64 { return -s.savedMS() })
-	slices.Reverse(losses)
-	for _, s := range append(t.top(listed-len(losses), (*shape).savedMS), losses...) {
-		result.Shapes = append(result.Shapes, SteeredShape{
-			Fingerprint: s.fingerprint, Executions: s.steered.runs,
-			SteeredMS: s.steered.mean(), UnsteeredMS: s.plain.mean(), SavedMS: s.savedMS(), SQL: s.sql,
-		})
-	}
-	return result
-}
-
-type reasons map[string]int64
-
-func (r reasons) add(reason string) {
-	if reason = record.OneLine(reason, 200); len(r) >= maxReasons && r[reason] == 0 {
-		reason = "(other reasons)"
-	}
-	r[reason]++
-}
-
-func (r reasons) commonest() []Reason {
-	list := []Reason{}
-	for reason, n := range r {
-		list = append(list, Reason{reason, n})
-	}
-	slices.SortFunc(list, func(a, b Reason) int { return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Reason, b.Reason)) })
-	return list[:min(listed, len(list))]
 }

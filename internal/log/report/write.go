@@ -2,15 +2,17 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"encoding/json"
 	"fmt"
 	"html/template"
 	"io"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
 
 // WriteJSON writes the report as one JSON object.
@@ -24,52 +26,56 @@ func (r *Report) WriteJSON(w io.Writer) error {
 //go:embed page.html
 var pageTemplate string
 
+// IsPage reports whether a file that starts so was written by [Report.WriteHTML], of any version.
+func IsPage(head []byte) bool {
+	return bytes.HasPrefix(head, []byte("<!doctype html>")) && bytes.Contains(head, []byte("<title>pgsumrdf report</title>"))
+}
+
 // WriteHTML writes the report as a page that loads nothing and runs no script.
 func (r *Report) WriteHTML(w io.Writer) error {
 	page, err := template.New("page").Funcs(template.FuncMap{
-		"last": func(i int, row []string) bool { return i == len(row)-1 },
+		"split": strings.Split,
+		"odd":   func(i int) bool { return i%2 == 1 },
+		"atoms": func(pattern string) []string { return strings.SplitAfter(pattern, " . ") },
 	}).Parse(pageTemplate)
 	if err != nil {
 		return err
 	}
 	return page.Execute(w, struct {
-		Headline          string
-		Findings          []string
-		Plot              *plot
-		Accuracy, Details []table
-	}{r.headline(), r.findings(), newPlot(r.sumrdfPoints, r.postgresPoints), r.accuracy(), r.details()})
+		Headline, Next                 string
+		TimeFindings, AccuracyFindings []string
+		Plot                           *plot
+		Times, Accuracy, Worst         []table
+	}{r.headline(), r.Next, r.timeFindings(), r.accuracyFindings(), newPlot(r.sumrdfPoints, r.postgresPoints), r.times(), r.accuracy(), r.worst()})
 }
 
 // WriteText writes the report as tables for a terminal of the given width.
 func (r *Report) WriteText(w io.Writer, width int) error {
 	var out bytes.Buffer
-	fmt.Fprintf(&out, "%s\n\n%s\n", r.headline(), strings.Join(r.findings(), "\n"))
-	for _, t := range append(r.accuracy(), r.details()...) {
-		t.writeText(&out, width)
+	section := func(sentences []string, tables []table) {
+		if len(sentences) > 0 {
+			fmt.Fprintf(&out, "\n%s\n", strings.Join(sentences, "\n"))
+		}
+		for _, t := range tables {
+			t.writeText(&out, width)
+		}
 	}
+	fmt.Fprintln(&out, r.headline())
+	section(append(r.timeFindings(), r.Next), r.times())
+	section(r.accuracyFindings(), append(r.accuracy(), r.worst()...))
 	_, err := out.WriteTo(w)
 	return err
 }
 
 func (t table) writeText(out *bytes.Buffer, width int) {
-	rows, last := append([][]string{t.Header}, t.Rows...), len(t.Header)-1
-	widths := make([]int, last)
-	for _, row := range rows {
-		for i, cell := range row[:last] {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+	rows := [][]string{slices.Clone(t.Header)}
+	for _, r := range t.Rows {
+		text := r.Text
+		if r.SQL != "" { // beside the figures, too little of a join would fit to recognise it
+			text, rows[0][len(r.Figures)] = "\n      "+record.OneLine(cmp.Or(r.Text, r.SQL), 2*width-8), ""
 		}
+		rows = append(rows, append(r.Figures, text))
 	}
 	fmt.Fprintf(out, "\n%s\n", t.Title)
-	for n, row := range rows {
-		for i, cell := range row[:last] {
-			fmt.Fprintf(out, "  %*s", widths[i], cell)
-		}
-		switch {
-		case !t.Code:
-			fmt.Fprintf(out, "  %s", row[last])
-		case n > 0: // beside the figures, too little of a statement would fit to recognise it
-			fmt.Fprintf(out, "\n      %s", record.OneLine(row[last], 2*width-8))
-		}
-		out.WriteByte('\n')
-	}
+	figures.WriteTable(out, rows)
 }

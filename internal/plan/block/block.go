@@ -62,6 +62,8 @@ type Options struct {
 	Rewrites bool
 	// AnyOrder allows replies that depend on the order in which the join gives its rows.
 	AnyOrder bool
+	// Describes is set if nothing will be steered, so that no reply can change.
+	Describes bool
 	// Params are the bound values.
 	Params []sqltocq.Param
 }

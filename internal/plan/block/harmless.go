@@ -61,9 +61,8 @@ func isAggregate(e *resolve.Expr) bool { return e.Function.Aggregates() && !e.Wi
 func (s *Statement) checkExpr(root *resolve.Expr, b *Block, mayFail bool) {
 	var visit func(e *resolve.Expr, mayFail bool)
 	visit = func(e *resolve.Expr, mayFail bool) {
-		calls := e.Kind == resolve.Call || e.Kind == resolve.Operator || e.Kind == resolve.Any || e.Kind == resolve.All
 		switch {
-		case calls && (e.Function == resolve.Unfamiliar || e.Function == resolve.Impure) && !e.Window:
+		case isImpure(e) && !e.Window:
 			panic(errImpure)
 		case (e.Window || e.Function == resolve.OrderedAggregate) && !e.Sorted && !s.options.AnyOrder && (e.Window || !s.readsInOrder(b)):
 			panic(errOrder)

@@ -88,7 +88,9 @@ func (s *Statement) query(q *resolve.Query, at place) {
 	for _, t := range b.Tables {
 		s.seal(t, at.mayFail && len(b.Tables) == 1 && b.conditions == nil)
 	}
-	s.checkHarmless(b, at.mayFail)
+	if !s.options.Describes {
+		s.checkHarmless(b, at.mayFail)
+	}
 	if q.From == nil {
 		return
 	}

@@ -31,6 +31,7 @@ type node struct {
 	IndexCond    string `json:"Index Cond"`
 	RecheckCond  string `json:"Recheck Cond"`
 	Filter       string
+	JoinFilter   string `json:"Join Filter"`
 	Plans        []*node
 
 	// table is what a scan reads, and part what any node joins, if that could be told.

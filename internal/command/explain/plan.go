@@ -1,0 +1,218 @@
+package explain
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/command/trial"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
+)
+
+// plan is the reply to EXPLAIN.
+type plan struct {
+	Plan        *step
+	PlanningMS  float64  `json:"Planning Time"`
+	ExecutionMS *float64 `json:"Execution Time"`
+
+	run   *trial.Run
+	notes []string
+}
+
+// step is a node of a plan. Its rows are those of one execution.
+type step struct {
+	Type         string `json:"Node Type"`
+	JoinType     string `json:"Join Type"`
+	Relationship string `json:"Parent Relationship"`
+	Subplan      string `json:"Subplan Name"`
+	Relation     string `json:"Relation Name"`
+	Index        string `json:"Index Name"`
+	Alias        string
+	Strategy     string
+	InnerUnique  bool     `json:"Inner Unique"`
+	Parallel     bool     `json:"Parallel Aware"`
+	Workers      float64  `json:"Workers Planned"`
+	Rows         float64  `json:"Plan Rows"`
+	Actual       *float64 `json:"Actual Rows"`
+	Loops        float64  `json:"Actual Loops"`
+	Plans        []*step
+
+	ours *float64
+	atom string
+}
+
+func parsePlan(reply string) (*plan, error) {
+	var plans []*plan
+	if json.Unmarshal([]byte(reply), &plans) != nil || len(plans) != 1 || plans[0].Plan == nil {
+		return nil, errors.New("the server's reply is not a single plan")
+	}
+	plans[0].Plan.addUpWorkers(0)
+	return plans[0], nil
+}
+
+func (s *step) annotate(a *steer.Annotation, names *pattern.Names) {
+	if s.ours = a.Rows; a.Atom != nil {
+		s.atom = names.Atom(a.Query, *a.Atom)
+	}
+	for i, child := range s.Plans {
+		child.annotate(a.Plans[i], names)
+	}
+}
+
+// addUpWorkers turns the rows of one parallel worker into those of all. It reports whether they share the step's rows.
+func (s *step) addUpWorkers(workers float64) (shared bool) {
+	if s.Workers > 0 {
+		workers = s.Workers
+	}
+	shared = s.Parallel
+	for _, child := range s.Plans {
+		if child.addUpWorkers(workers) && child.Relationship == "Outer" && s.Workers == 0 {
+			shared = true
+		}
+	}
+	if shared {
+		const leaderLoss = 0.3 // the share of its time that the planner expects the leader to give each worker
+		if s.Rows *= workers + max(1-leaderLoss*workers, 0); s.Loops > 0 {
+			s.Actual, s.Loops = new(*s.Actual*s.Loops), 1
+		}
+	}
+	return shared
+}
+
+// wrongFactor is the error that can turn a good plan into a bad one.
+const wrongFactor = 10
+
+// truth is the actual rows, or else our estimate. If the step may be cut short, only too many rows prove anything.
+func (s *step) truth(cutShort bool) (rows float64, known bool) {
+	switch {
+	case s.Actual == nil && s.ours != nil:
+		return *s.ours, true
+	case s.Actual == nil || s.Loops == 0 || !strings.HasSuffix(s.Type, "Scan") && s.JoinType == "" || s.Type == "Bitmap Index Scan":
+		return 0, false
+	}
+	return *s.Actual, !cutShort || *s.Actual >= s.Rows
+}
+
+// firstWrong returns the first step, in the order of execution, at which PostgreSQL is far off.
+func (s *step) firstWrong(cutShort bool) *step {
+	inputs := slices.Clone(s.Plans)
+	if s.Type == "Hash Join" {
+		slices.Reverse(inputs)
+	}
+	drains := s.Type == "Sort" || s.Type == "Hash" || s.Type == "Aggregate" && s.Strategy != "Sorted"
+	for _, input := range inputs {
+		oneMatch := input.Relationship == "Inner" && (s.InnerUnique || s.JoinType == "Semi" || s.JoinType == "Anti")
+		stops := cutShort && !drains || oneMatch || s.Type == "Limit" || s.Type == "Merge Join" || input.Subplan != ""
+		if wrong := input.firstWrong(stops); wrong != nil {
+			return wrong
+		}
+	}
+	if rows, known := s.truth(cutShort); known && record.QError(s.Rows, rows) >= wrongFactor {
+		return s
+	}
+	return nil
+}
+
+// write prints the tree. PostgreSQL's errors matter only in a plan of its own choosing.
+func (p *plan) write(out io.Writer, title string, own bool) {
+	analyzed := p.ExecutionMS != nil
+	if analyzed {
+		title += ", " + figures.Span(p.PlanningMS+*p.ExecutionMS)
+	}
+	var wrong *step
+	if own {
+		wrong = p.Plan.firstWrong(false)
+	}
+	rows := [][]string{{"PostgreSQL", "SumRDF", "actual", "loops", "step"}}
+	var add func(s *step, lead, indent string)
+	add = func(s *step, lead, indent string) {
+		text := lead + terminal.Escape(s.describe())
+		if s == wrong {
+			text += "  ◀ first goes wrong"
+		}
+		rows = append(rows, []string{figures.Number(s.Rows), rowCount(s.ours), rowCount(s.Actual), figures.Number(s.Loops), text})
+		for i, child := range s.Plans {
+			if i < len(s.Plans)-1 {
+				add(child, indent+"├ ", indent+"│ ")
+			} else {
+				add(child, indent+"└ ", indent+"  ")
+			}
+		}
+	}
+	add(p.Plan, "", "")
+	for i := range rows {
+		if !analyzed {
+			rows[i] = slices.Delete(rows[i], 2, 4)
+		}
+	}
+	fmt.Fprintln(out, title)
+	figures.WriteTable(out, rows)
+	if own {
+		fmt.Fprint(out, verdict(wrong, analyzed, p.Plan.hasEstimate()))
+	}
+	for _, note := range p.notes {
+		fmt.Fprintln(out, note)
+	}
+}
+
+func verdict(wrong *step, analyzed, estimated bool) string {
+	switch {
+	case wrong != nil && analyzed:
+		return fmt.Sprintf("PostgreSQL first goes wrong where it expects %s and gets %s rows.\n", figures.Number(wrong.Rows), rowCount(wrong.Actual))
+	case wrong != nil:
+		return fmt.Sprintf("PostgreSQL seems to go wrong first where it expects %s and SumRDF %s rows; --analyze counts them.\n", figures.Number(wrong.Rows), rowCount(wrong.ours))
+	case analyzed:
+		return "PostgreSQL is within a factor of ten at every scan and join that ran to its end.\n"
+	case estimated:
+		return "PostgreSQL is within a factor of ten of SumRDF at every scan and join.\n"
+	}
+	return ""
+}
+
+func (s *step) hasEstimate() bool {
+	return s.ours != nil || slices.ContainsFunc(s.Plans, (*step).hasEstimate)
+}
+
+func rowCount(rows *float64) string {
+	switch {
+	case rows == nil:
+		return ""
+	case *rows < 9.95:
+		return strings.TrimSuffix(fmt.Sprintf("%.1f", *rows), ".0")
+	case *rows < 100:
+		return fmt.Sprintf("%.0f", *rows)
+	}
+	return figures.Number(*rows)
+}
+
+func (s *step) describe() string {
+	text := s.Type
+	if s.Parallel {
+		text = "Parallel " + text
+	}
+	if s.Subplan != "" {
+		text = s.Subplan + ": " + text
+	}
+	if s.JoinType != "" && s.JoinType != "Inner" {
+		text += " (" + strings.ToLower(s.JoinType) + ")"
+	}
+	if s.Relation != s.Alias && s.Relation != "" && s.atom == "" {
+		text += " " + s.Relation
+	}
+	if s.Alias != "" {
+		text += " " + s.Alias
+	} else if s.Index != "" {
+		text += " " + s.Index
+	}
+	if s.atom != "" {
+		text += ": " + s.atom
+	}
+	return text
+}

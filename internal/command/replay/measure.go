@@ -1,0 +1,117 @@
+package replay
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/command/trial"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+)
+
+// A statement gets up to maxRounds, while they have taken less than enough.
+const maxRounds, enough = 3, 2 * time.Second
+
+// measurement is what the runs of one statement have shown.
+type measurement struct {
+	pattern string
+	// The times are the best of each route. firstMS is what the proxy needs on top for values that are new to it.
+	directMS, steeredMS, firstMS float64
+	// unsteered says why the proxy left it alone.
+	unsteered string
+	// directFailure and steeredFailure are SQLSTATEs.
+	directFailure, steeredFailure string
+	rows                          comparison
+}
+
+type comparison uint8
+
+// From best to worst.
+const (
+	same comparison = iota
+	// uncompared is for a statement of which a run did not finish.
+	uncompared
+	// varying is for one that gives other rows at each direct run, too.
+	varying
+	different
+)
+
+// measure alternates the routes. The steered one goes first, so that cold caches count against it.
+func measure(ctx context.Context, database *trial.Database, s *trial.Statement, c *config.Config) (*measurement, error) {
+	m := &measurement{pattern: s.Pattern(), directMS: math.Inf(1), steeredMS: math.Inf(1)}
+	anyRows := block.DependsOnOrder(s.Template.Resolved(), s.Statement.Graph, block.Options{Rewrites: c.Mode == config.Rewrite, Params: s.Values()})
+	var directRows []trial.Rows
+	started := time.Now()
+	for n := 0; n < maxRounds && (n == 0 || time.Since(started) < enough || n == 1 && m.rows == different); n++ {
+		steered, direct, err := runBoth(ctx, database, s)
+		if err != nil {
+			return nil, err
+		}
+		own := record.Plausible(steered.Record.EstimateMS)
+		if n == 0 {
+			m.firstMS = own
+		}
+		if direct == nil {
+			if n == 0 {
+				m.unsteered, m.directFailure, m.rows = steered.Unsteered(), failure(steered), same
+				m.directMS = max(milliseconds(steered)-own, 0)
+				m.steeredMS = m.directMS
+			}
+			break
+		}
+		m.directMS, m.steeredMS = min(m.directMS, milliseconds(direct)), min(m.steeredMS, max(milliseconds(steered)-own, 0))
+		if m.directFailure, m.steeredFailure = failure(direct), failure(steered); direct.Failure != nil || steered.Failure != nil {
+			m.rows = max(m.rows, uncompared)
+			break
+		}
+		if directRows = append(directRows, direct.Rows); direct.Rows != steered.Rows && (!anyRows || direct.Rows.Count != steered.Rows.Count) {
+			m.rows = different
+		}
+	}
+	if m.rows == different && len(slices.Compact(directRows)) > 1 {
+		m.rows = varying
+	}
+	return m, nil
+}
+
+// runBoth returns no direct run if the other was not steered, and so has been one.
+func runBoth(ctx context.Context, database *trial.Database, s *trial.Statement) (steered, direct *trial.Run, err error) {
+	round, err := database.Begin(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer round.End(ctx)
+	if steered, err = round.Run(ctx, trial.Steered, s); err != nil || steered.Unsteered() != "" {
+		return steered, nil, err
+	}
+	direct, err = round.Run(ctx, trial.Direct, s)
+	return steered, direct, err
+}
+
+func milliseconds(r *trial.Run) float64 { return *record.Milliseconds(r.Took) }
+
+func failure(r *trial.Run) string {
+	if r.Failure == nil {
+		return ""
+	}
+	return r.Failure.Code
+}
+
+// times returns those of one execution of a sample. A run that did not finish is never a saving.
+func (b *band) times(s *sample) (direct, steered float64) {
+	direct, steered = s.directMS, s.steeredMS
+	logged := s.loggedMS / float64(s.executions)
+	if s.directFailure == record.Canceled && s.steeredFailure == "" && s.unsteered == "" {
+		direct = max(direct, logged)
+	}
+	if b.canceled && logged > 0 { // its client would not have waited longer
+		direct, steered = min(direct, logged), min(steered, logged)
+	}
+	if s.steeredFailure != "" || s.directFailure != "" && s.directFailure != record.Canceled || s.rows == different {
+		steered = max(steered, direct)
+	}
+	return direct, steered + s.firstMS/float64(s.executions)
+}

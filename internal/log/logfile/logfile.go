@@ -1,0 +1,184 @@
+// Package logfile reads the statements in our log, in PostgreSQL's own, or in a file of SQL.
+package logfile
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/textfile"
+)
+
+// Entry is an execution. From any source but our log it has no fingerprint, estimate or action.
+type Entry struct {
+	record.Record
+	// Damage, if set, says why the text or the values may not be those that ran.
+	Damage string
+}
+
+const (
+	damagedEncoding = "it has bytes that are not UTF-8, or replacement characters"
+	damagedSpace    = "it has a no-break space outside its strings"
+	damagedCut      = "the log has cut its text or a value short"
+	damagedValue    = "the log has a value that could not be decoded"
+)
+
+// File is an input whose format is known.
+type File struct {
+	Name   string
+	Format Format
+	// Unreadable counts the lines that were skipped.
+	Unreadable int64
+
+	lines *textfile.Lines
+	// ahead holds the lines that were read to tell the format.
+	ahead []string
+	// end is how the first line ends, and unfinished is set if the latest does not.
+	end        string
+	unfinished bool
+	// number is that of the last line that next has returned.
+	number int
+	// warned holds the kinds of damage that have been reported.
+	warned []string
+
+	ctx  context.Context
+	warn func(string)
+}
+
+// These bound what is read to tell the format.
+const maxAhead, maxAheadBytes = 200, 1 << 20
+
+// Open reads enough to tell the format. The input may be compressed with gzip. Unless
+// it is empty or has a format that holds statements, the error says what it is instead.
+func Open(ctx context.Context, name string, input io.Reader, warn func(string)) (*File, error) {
+	buffered := bufio.NewReaderSize(input, 64<<10)
+	head, _ := buffered.Peek(8) // the next read repeats a failure
+	input = buffered
+	if bytes.HasPrefix(head, []byte("\x1f\x8b")) {
+		var err error
+		if input, err = gzip.NewReader(buffered); err != nil {
+			return nil, fmt.Errorf("%s is damaged: %w", name, err)
+		}
+	} else if err := refusePacked(name, head); err != nil {
+		return nil, err
+	}
+	f := &File{Name: name, lines: textfile.NewLines(name, input), ctx: ctx, warn: warn}
+	for size, filled := 0, 0; filled < maxAhead && (size < maxAheadBytes || filled < 3) && len(f.ahead) < maxAheadBytes; {
+		line, ok := f.read()
+		if !ok {
+			break
+		}
+		if f.ahead, size = append(f.ahead, line), size+len(line); strings.TrimSpace(line) != "" {
+			filled++
+		}
+	}
+	if err := f.err(); err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, err
+	}
+	var err error
+	f.Format, err = recognise(name, f.ahead)
+	return f, err
+}
+
+// Read passes on each execution. A line that cannot be read is a warning.
+func (f *File) Read(each func(*Entry)) error {
+	checked := func(e *Entry) {
+		if strings.ContainsRune(e.SQL, utf8.RuneError) || slices.ContainsFunc(e.Params, func(p *string) bool { return p != nil && strings.ContainsRune(*p, utf8.RuneError) }) {
+			e.Damage = damagedEncoding
+		} else if hasOddSpace(e.SQL) {
+			e.Damage = damagedSpace
+			f.warnOnce(damagedSpace, "a statement has a no-break space, which SQL takes for a letter; use plain spaces")
+		}
+		each(e)
+	}
+	var err error
+	switch f.Format {
+	case Records:
+		f.readRecords(checked)
+	case Script:
+		err = f.readScript(checked)
+	case Stderr, CSV, JSON:
+		f.readServerLog(checked)
+	case Empty:
+	}
+	if errors.Is(f.err(), io.ErrUnexpectedEOF) {
+		f.warn(f.Name + ": the compressed file is cut short")
+	} else if err := cmp.Or(f.err(), err); err != nil {
+		return err
+	}
+	if f.Unreadable > maxWarnings {
+		f.warn(fmt.Sprintf("%s: skipped %d more such lines", f.Name, f.Unreadable-maxWarnings))
+	}
+	return nil
+}
+
+func (f *File) err() error { return cmp.Or(f.ctx.Err(), f.lines.Err()) }
+
+// read returns a line. A carriage return is part of it, unless that is how the file's lines end.
+func (f *File) read() (string, bool) {
+	var line strings.Builder
+	for f.ctx.Err() == nil && line.Len() < textfile.MaxLine && f.lines.NextUnchecked() {
+		raw := f.lines.Raw()
+		end := string(raw[len(bytes.TrimRight(raw, "\r\n")):])
+		f.end, f.unfinished = cmp.Or(f.end, end), end == ""
+		line.Write(f.lines.Bytes())
+		if end != f.end && strings.HasPrefix(end, "\r") {
+			line.WriteByte('\r')
+		}
+		if end != "\r" || end == f.end {
+			return line.String(), true
+		}
+	}
+	return line.String(), line.Len() > 0
+}
+
+func (f *File) next() (line string, ok bool) {
+	if len(f.ahead) > 0 {
+		line, f.ahead = f.ahead[0], f.ahead[1:]
+	} else if line, ok = f.read(); !ok {
+		return "", false
+	}
+	f.number++
+	return line, true
+}
+
+const maxWarnings = 5
+
+func (f *File) skip(line int, what string) {
+	if f.Unreadable++; f.Unreadable <= maxWarnings {
+		f.warn(fmt.Sprintf("%s:%d: skipped a line that is torn or not %s", f.Name, line, what))
+	}
+}
+
+func (f *File) warnOnce(kind, message string) {
+	if !slices.Contains(f.warned, kind) {
+		f.warned = append(f.warned, kind)
+		f.warn(f.Name + ": " + message)
+	}
+}
+
+// checkEncoding only warns, because one database in a legacy encoding must not make a server's whole log useless.
+func (f *File) checkEncoding(line string) {
+	if err := textfile.CheckUTF8([]byte(line)); err != nil {
+		f.warnOnce(damagedEncoding, fmt.Sprintf("in line %d, %v; statements with such bytes show replacement characters, and are never replayed", f.number, err))
+	}
+}
+
+// hasOddSpace finds the trace of a web page or a word processor.
+func hasOddSpace(sql string) bool {
+	const noBreak = '\u00A0'
+	return strings.ContainsRune(sql, noBreak) && slices.ContainsFunc(pgparse.Tokens(sql), func(t pgparse.Token) bool {
+		return t.Kind != pgparse.String && t.Kind != pgparse.Quoted && strings.ContainsRune(t.Text, noBreak)
+	})
+}

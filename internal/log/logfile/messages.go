@@ -1,0 +1,162 @@
+package logfile
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// message is one entry of PostgreSQL's log, with the names of jsonlog.
+type message struct {
+	PID       int64  `json:"pid"`
+	Database  string `json:"dbname"`
+	Severity  string `json:"error_severity"`
+	SQLState  string `json:"state_code"`
+	Text      string `json:"message"`
+	Detail    string `json:"detail"`
+	Context   string `json:"context"`
+	Statement string `json:"statement"`
+	// torn is set if some of its text may be missing.
+	torn bool
+}
+
+var isSeverity = regexp.MustCompile(`^(DEBUG|INFO|NOTICE|WARNING|ERROR|LOG|FATAL|PANIC)$`).MatchString
+
+func (f *File) readJSON(each func(*message)) {
+	for line, ok := f.next(); ok; line, ok = f.next() {
+		var m message
+		if json.Unmarshal([]byte(line), &m) == nil && isSeverity(m.Severity) {
+			f.checkEncoding(line)
+			each(&m)
+		} else if strings.TrimSpace(line) != "" {
+			f.skip(f.number, "of a jsonlog")
+		}
+	}
+}
+
+// The columns of csvlog. Later versions only add to them.
+const (
+	csvDatabase, csvPID                                = 2, 3
+	csvSeverity, csvSQLState, csvText, csvDetail       = 11, 12, 13, 14
+	csvContext, csvStatement, csvColumnsOfOldestServer = 18, 19, 22
+)
+
+// csvSource hides carriage returns, which the CSV reader would drop from values, as zero bytes, which no log holds.
+type csvSource struct {
+	file *File
+	line strings.Reader
+}
+
+var hideReturns = strings.NewReplacer("\r", "\x00", "\x00", "\uFFFD")
+
+func (s *csvSource) Read(p []byte) (int, error) {
+	if s.line.Len() == 0 {
+		line, ok := s.file.next()
+		if !ok {
+			return 0, io.EOF
+		}
+		s.file.checkEncoding(line)
+		s.line.Reset(hideReturns.Replace(line) + "\n")
+	}
+	return s.line.Read(p)
+}
+
+func (f *File) readCSV(each func(*message)) {
+	rows := csv.NewReader(&csvSource{file: f})
+	rows.FieldsPerRecord, rows.ReuseRecord = -1, true
+	for {
+		row, err := rows.Read()
+		if errors.Is(err, io.EOF) {
+			return
+		}
+		if err == nil && strings.Trim(strings.Join(row, ""), " \t\x00") == "" {
+			continue
+		}
+		if err != nil || len(row) < csvColumnsOfOldestServer || !isSeverity(row[csvSeverity]) {
+			f.skip(f.number, "of a csvlog")
+			continue
+		}
+		column := func(i int) string { return strings.ReplaceAll(row[i], "\x00", "\r") }
+		pid, _ := strconv.ParseInt(row[csvPID], 10, 64) // 0 serves for all that have none
+		each(&message{
+			PID: pid, Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
+			Text: column(csvText), Detail: column(csvDetail), Context: column(csvContext), Statement: column(csvStatement),
+		})
+	}
+}
+
+var (
+	stderrLine = regexp.MustCompile(`^(.*?)(DEBUG|INFO|NOTICE|WARNING|ERROR|LOG|FATAL|PANIC|DETAIL|HINT|QUERY|CONTEXT|LOCATION|STATEMENT|BACKTRACE):  ([0-9A-Z]{5}: )?`)
+	// log_line_prefix is free text. These read the usual ones.
+	prefixPID      = regexp.MustCompile(`(?:\[|\bpid=)(\d+)`)
+	prefixDatabase = regexp.MustCompile(`(?:\bdb=|\bdatabase=|[\w\]]@)([\w$-]+)(?:[\s,:]|$)`)
+)
+
+// readStderr joins a message's lines. The server starts each further line of a part with a tab.
+func (f *File) readStderr(each func(*message)) {
+	var m *message
+	var part *string
+	var text strings.Builder
+	endPart := func() {
+		if part != nil {
+			*part = text.String()
+		}
+		part = nil
+		text.Reset()
+	}
+	for line, ok := f.next(); ok; line, ok = f.next() {
+		f.checkEncoding(line)
+		if rest, continues := strings.CutPrefix(line, "\t"); continues {
+			if part != nil && text.Len() < maxRecord {
+				text.WriteString("\n" + rest)
+			}
+			continue
+		}
+		if strings.TrimSpace(line) == "" {
+			continue
+		}
+		const longestPrefix = 1024
+		found := stderrLine.FindStringSubmatch(line[:min(len(line), longestPrefix)])
+		if found == nil {
+			// It may be another program's, or the rest of a statement that has lost its tab.
+			if f.skip(f.number, "of PostgreSQL's log"); m != nil {
+				m.torn = true
+			}
+			continue
+		}
+		endPart()
+		text.WriteString(line[len(found[0]):])
+		switch label := found[2]; label {
+		case "DETAIL", "CONTEXT", "STATEMENT", "HINT", "QUERY", "LOCATION", "BACKTRACE":
+			if m != nil && m.PID == pidIn(found[1]) {
+				part = map[string]*string{"DETAIL": &m.Detail, "CONTEXT": &m.Context, "STATEMENT": &m.Statement}[label]
+			}
+		default:
+			if m != nil {
+				each(m)
+			}
+			m = &message{PID: pidIn(found[1]), Severity: label, SQLState: strings.TrimSuffix(found[3], ": ")}
+			if database := prefixDatabase.FindStringSubmatch(found[1]); database != nil {
+				m.Database = database[1]
+			}
+			part = &m.Text
+		}
+	}
+	if endPart(); m != nil {
+		if m.torn = m.torn || f.err() != nil || f.unfinished; f.unfinished {
+			f.warn(f.Name + ": the last line has no end, so a statement in it may be cut short, and is left out")
+		}
+		each(m)
+	}
+}
+
+func pidIn(prefix string) (pid int64) {
+	if found := prefixPID.FindStringSubmatch(prefix); found != nil {
+		pid, _ = strconv.ParseInt(found[1], 10, 64) // the largest value serves for one that is too long
+	}
+	return pid
+}
