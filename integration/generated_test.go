@@ -21,7 +21,7 @@ var (
 )
 
 // afterwards shows what a session has left behind, and clears it.
-var afterwards = simple("ROLLBACK", "RESET ROLE", showSettings, "SELECT name, setting FROM pg_settings WHERE source = 'session'",
+var afterwards = simple("ROLLBACK", "RESET ROLE", showSettings, "SELECT name, setting FROM pg_settings WHERE setting <> reset_val",
 	"SELECT name FROM pg_prepared_statements", "SELECT name FROM pg_cursors", "DELETE FROM public.sink RETURNING n")
 
 // TestGeneratedSessions sends random sessions to random databases, directly and
