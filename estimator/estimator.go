@@ -89,6 +89,9 @@ func New(s *summarystore.Summary) *Estimator {
 	return e
 }
 
+// Warm unpacks the summary's values, which the first query with a filter would otherwise wait for.
+func (e *Estimator) Warm() { e.values() }
+
 // Estimate estimates a query's size. As the deadline nears it settles for less,
 // and says so; even past the deadline it spends a small, bounded effort on a number.
 func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {

@@ -113,7 +113,10 @@ func constant(r cq.Resource) string {
 		return short(text)
 	}
 	if text, ok := strings.CutPrefix(string(r), string(cq.Literal(""))); ok {
-		return `"` + record.OneLine(text, maxName) + `"`
+		return `"` + record.OneLine(text[strings.IndexByte(text, 0)+1:], maxName) + `"` // without the column of a [cq.Value]
+	}
+	if parts := strings.Split(string(r), "\x00"); len(parts) == 3 { // [cq.Typed]
+		return short(strings.TrimPrefix(parts[1], "T") + ":" + parts[2])
 	}
 	return short(string(r))
 }

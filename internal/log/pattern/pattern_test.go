@@ -28,8 +28,9 @@ func TestOf(t *testing.T) {
 			Atoms:        []cq.Atom{{S: a, P: c, O: cq.Constant(cq.Name(0, "<http://example.org/x#Ann>"))}},
 			Restrictions: []cq.Restriction{{Var: 3, OneOf: []cq.Resource{"7", "8", "9", "10", "11"}}},
 		}},
+		{Query: cq.Query{Atoms: []cq.Atom{{S: cq.Constant(cq.Typed("user", "5")), P: c, O: cq.Constant(cq.Value("price", "9"))}}}},
 	})
-	if want := `?a knows ?b . ?b a person . OPTIONAL { ?b name "A \u001B" } UNION ?a knows|8|9|… Ann`; got != want {
+	if want := `?a knows ?b . ?b a person . OPTIONAL { ?b name "A \u001B" } UNION ?a knows|8|9|… Ann UNION user:5 ?c "9"`; got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 }

@@ -60,7 +60,9 @@ func Open(g config.Graph) (*Keeper, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	k.current.Store(loaded)
+	if k.current.Store(loaded); loaded != nil && loaded.Estimator != nil {
+		loaded.Estimator.Warm()
+	}
 	return k, nil
 }
 
@@ -129,6 +131,9 @@ func (k *Keeper) disconnect() {
 func (k *Keeper) swap(g *Graph) {
 	if old := k.Graph(); old != nil {
 		g.readers.Store(old.readers.Load())
+	}
+	if g.Estimator != nil {
+		g.Estimator.Warm()
 	}
 	k.current.Store(g)
 	k.meters, k.complaint, k.stamp = nil, "", ""
