@@ -144,6 +144,11 @@ func TestPlansRunAsIntended(t *testing.T) {
 			f.Errorf("the partial index on an expression is not used:\n%s", plan)
 		}
 
+		plan = f.steered("COSTS OFF", "SELECT u.id FROM triples a, triples b, people u WHERE a.s = 1001 AND a.p = 1 AND b.s = a.o AND b.p = 2 AND age_of(u.profile) = b.o")
+		if !regexp.MustCompile(`Index Cond: .*age.* = b\.o`).MatchString(plan) {
+			f.Errorf("the index on a function that the server inlines is not used:\n%s", plan)
+		}
+
 		plan = f.steered("ANALYZE, TIMING OFF", "SELECT a.s FROM "+twoHops+" WHERE a.p = 1 ORDER BY a.s LIMIT 5")
 		if mostRows(`actual rows=(\d+)`, plan) > 100 {
 			f.Errorf("a page does not stop early:\n%s", plan)

@@ -13,6 +13,8 @@ CREATE VIEW colleagues AS SELECT x.s, y.s AS o FROM triples x JOIN triples y ON 
 CREATE TABLE people (id int PRIMARY KEY, code char(6) NOT NULL, profile jsonb NOT NULL, active bool NOT NULL);
 INSERT INTO people SELECT i, 'c' || i % 50, jsonb_build_object('age', i % 60, 'firm', 5000 + i % 100), i % 2 = 0 FROM generate_series(1000, 3999) i;
 CREATE INDEX ON people (((profile->>'firm')::int)) WHERE active;
+CREATE FUNCTION age_of(jsonb) RETURNS int IMMUTABLE LANGUAGE sql AS $$SELECT ($1->>'age')::int$$;
+CREATE INDEX ON people (age_of(profile));
 CREATE FUNCTION shout(text) RETURNS text IMMUTABLE LANGUAGE sql AS 'SELECT upper($1)';
 
 -- PostgreSQL has statistics on neither the last tenant nor its attributes.

@@ -50,7 +50,7 @@ func (p *planner) askSizes() error {
 				t.factor = max(answers[i].Rows, 1)
 			}
 		} else { // it takes the conditions to be independent, which a tenant and its predicates are not
-			t.factor *= math.Sqrt(min(1, answers[i].Rows/max(answers[i+1].Rows, 1)))
+			t.factor = min(t.factor, math.Sqrt(answers[i].Rows/max(answers[i+1].Rows, 1)))
 			i++
 		}
 		m.sizer, m.joins = nil, map[block.Set]float64{}

@@ -164,6 +164,7 @@ func mentions(condition string) (own []string, others bool) {
 		case t.Kind != pgparse.Word && t.Kind != pgparse.Quoted, i > 0 && tokens[i-1].Is("."):
 		case i+1 < len(tokens) && tokens[i+1].Is("."):
 			others = true
+		case i+1 < len(tokens) && tokens[i+1].Is("("): // the server may have inlined a function
 		default:
 			own = append(own, t.Value())
 		}

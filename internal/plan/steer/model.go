@@ -173,7 +173,8 @@ func (t *table) prefix(keys []string, bound block.Set) []string {
 }
 
 // readBy returns the cost of finding so many rows by some keys. Each known key
-// that goes unused is guessed to make the search read ten times more.
+// that goes unused is guessed to make the search read ten times more, but
+// constants no more than they narrow the whole table.
 func (m *model) readBy(t *table, used []string, bound block.Set, rows float64) float64 {
 	all := max(float64(t.Stored.Rows), m.Join(t.Bit))
 	if len(used) == 0 {
@@ -184,7 +185,7 @@ func (m *model) readBy(t *table, used []string, bound block.Set, rows float64) f
 		slices.Sort(keys)
 		return float64(len(slices.DeleteFunc(slices.Compact(keys), func(key string) bool { return slices.Contains(used, key) })))
 	}
-	missed := unused(pinned)
+	missed := min(unused(pinned), math.Log10(all/m.Join(t.Bit)))
 	if slices.ContainsFunc(joined, func(key string) bool { return slices.Contains(used, key) }) {
 		missed += unused(joined)
 	} else {

@@ -195,7 +195,7 @@ func (m *model) guessFactors() {
 		}
 		for _, pin := range t.Pins {
 			_, correlated := m.TablesIn(pin.Condition, m.block)
-			if slices.Contains(t.guessed, pin.Condition) && (t.atoms == 0 || correlated) {
+			if slices.Contains(t.guessed, pin.Condition) && (t.atoms == 0 || correlated || pin.Expr.Column == nil) {
 				t.factor *= min(1, float64(pin.Values)/m.valuesOf(pin.Term))
 			}
 		}
@@ -306,8 +306,15 @@ func (m *model) selectivity(tie *tie, tables block.Set) float64 {
 // valuesOf returns about how many values a term has, at least one.
 func (m *model) valuesOf(term block.Term) float64 {
 	t := m.table(term.Table.Bit)
-	if term.Expr.Column != nil {
-		origin := term.Expr.Column.Origin()
+	var columns []*resolve.Column
+	term.Expr.Walk(func(e *resolve.Expr) bool {
+		if e.Column != nil {
+			columns = append(columns, e.Column)
+		}
+		return true
+	})
+	if len(columns) == 1 { // a function of it is taken to have as many
+		origin := columns[0].Origin()
 		if i := slices.Index(m.atoms, origin.Item); i >= 0 {
 			if n, ok := m.valuesInAtom(i, origin.Index); ok {
 				return n
