@@ -108,33 +108,9 @@ func loadForPoints(b *testing.B) (db *pgtest.Database, w *workspace, config stri
 	return db, w, config, []string{"-f", w.path("script.sql")}
 }
 
-func loggingAll(config string) string {
-	return regexp.MustCompile(`(?m)^per_second.*`).ReplaceAllString(config, "")
-}
-
 // BenchmarkPgbenchMapped runs cheap statements on a mapped table, with new values each time.
 func BenchmarkPgbenchMapped(b *testing.B) {
 	db, w, config, script := loadForPoints(b)
-	besidePgBouncer(b, db, script, append(w.bothBuilds("paced", config), w.bothBuilds("all", loggingAll(config))...)...)
-}
-
-// BenchmarkDifferentValues reports the proxy's peak memory after one million values and after ten, all logged.
-func BenchmarkDifferentValues(b *testing.B) {
-	db, w, config, _ := loadForPoints(b)
-	w.write("pgsumrdf.toml", loggingAll(config))
-	p := w.serve()
-	conn := pgtest.Connect(b, p.via(db.URL)).PgConn()
-	const million, batch = 1_000_000, 1000
-	for n := 0; n < 10*million; {
-		pipeline := conn.StartPipeline(b.Context())
-		for range batch {
-			n++
-			pipeline.SendQueryParams("SELECT p, o FROM triples WHERE s = "+strconv.Itoa(n), nil, nil, nil, nil)
-		}
-		must(b, pipeline.Sync())
-		if must(b, pipeline.Close()); n == million || n == 10*million {
-			b.ReportMetric(p.memory("VmHWM")/1e6, fmt.Sprintf("MB-after-%dM", n/million))
-		}
-	}
-	b.ReportMetric(0, "ns/op")
+	loggingAll := regexp.MustCompile(`(?m)^per_second.*`).ReplaceAllString(config, "")
+	besidePgBouncer(b, db, script, append(w.bothBuilds("paced", config), w.bothBuilds("all", loggingAll)...)...)
 }

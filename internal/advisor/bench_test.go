@@ -3,6 +3,7 @@ package advisor
 import (
 	"bytes"
 	"fmt"
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -54,4 +55,23 @@ func BenchmarkPreparedStatement(b *testing.B) {
 	b.ReportMetric(float64(first.Microseconds())/float64(b.N), "µs/first")
 	b.ReportMetric(float64(repeated)/float64(first), "repeated/first")
 	b.ReportMetric(float64(rebound)/float64(first), "new-values/first")
+}
+
+// BenchmarkDifferentValues reports the live heap after one million different literals and after ten, each estimated and logged.
+func BenchmarkDifferentValues(b *testing.B) {
+	a := newAdvisor(testConfig(), testGraph(b, 20_000, 5000), func(*record.Record) {})
+	defer a.Close()
+	s := a.Open(newFakeConn())
+	defer s.Close()
+	const million = 1_000_000
+	for n := 1; n <= 10*million; n++ {
+		s.Query(fmt.Sprint("SELECT p, o FROM triples WHERE s = 'é", n, "'")).Done(proxy.Outcome{Status: proxy.Completed})
+		if n == million || n == 10*million {
+			var memory runtime.MemStats
+			runtime.GC()
+			runtime.ReadMemStats(&memory)
+			b.ReportMetric(float64(memory.HeapAlloc)/1e6, fmt.Sprintf("MB-after-%dM", n/million))
+		}
+	}
+	b.ReportMetric(0, "ns/op")
 }
