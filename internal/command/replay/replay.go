@@ -96,11 +96,12 @@ func (s *shape) jobs(database *trial.Database) (lists [][]job, refusal error) {
 		var list []job
 		for _, sample := range b.samples {
 			statement, err := database.Understand(sample.sql, sample.params)
-			if err != nil {
+			switch {
+			case err != nil:
 				return nil, fmt.Errorf("%s%w", notEstimated, err)
-			} else if statement.Unsafe != nil {
+			case statement.Unsafe != nil:
 				return nil, fmt.Errorf("%s%w", notRead, statement.Unsafe)
-			} else if len(statement.Template.Resolved().Relations) < 2 {
+			case len(statement.Template.Resolved().Relations) < 2:
 				return nil, errors.New("it joins nothing, so there is nothing to steer")
 			}
 			list = append(list, job{sample, database, statement})

@@ -74,7 +74,10 @@ func (r Round) End(ctx context.Context) {
 type Route bool
 
 // The routes.
-const Direct, Steered Route = false, true
+const (
+	Direct  Route = false
+	Steered Route = true
+)
 
 // Run executes a statement once. Its error is for a session that can no longer be used, or an unsafe statement.
 func (r Round) Run(ctx context.Context, route Route, s *Statement) (*Run, error) {
