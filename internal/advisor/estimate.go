@@ -116,13 +116,13 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		}
 		e.addUp(results, caveat)
 	}
-	if ok || !e.lookedUp.IsZero() || time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
+	if ok || !e.lookedUp.IsZero() || e.atoms > 1 && time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
 		gen.estimates.Set(key, e)
 	}
 	return e
 }
 
-// dearEstimate is the time from which an estimate is kept even if its values may not come again.
+// dearEstimate is the time from which the estimate of a join is kept even if its values may not come again.
 const dearEstimate = 200 * time.Microsecond
 
 // describe works out the details.
