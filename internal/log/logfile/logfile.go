@@ -31,6 +31,8 @@ const (
 	damagedEncoding = "it has bytes that are not UTF-8, or replacement characters"
 	damagedSpace    = "it has a no-break space outside its strings"
 	damagedCut      = "the log has cut its text or a value short"
+	damagedTorn     = "its line in the log has no end, or the next one is not PostgreSQL's, so its text may be incomplete"
+	damagedMissing  = "the log lacks its text"
 	damagedValue    = "the log has a value that could not be decoded"
 )
 
@@ -42,9 +44,9 @@ type File struct {
 	Unreadable int64
 
 	lines *textfile.Lines
-	// ahead holds the lines that were read to tell the format.
-	ahead []string
-	// end is how the first line ends, and unfinished is set if the latest does not.
+	// ahead holds the pieces that were read to tell the format.
+	ahead []piece
+	// end is how the file's lines end, and unfinished is set if the latest does not.
 	end        string
 	unfinished bool
 	// number is that of the last line that next has returned.
@@ -55,6 +57,9 @@ type File struct {
 	ctx  context.Context
 	warn func(string)
 }
+
+// piece is the text up to a line feed or a carriage return, which may be a line's end or part of a value.
+type piece struct{ text, end string }
 
 // These bound what is read to tell the format.
 const maxAhead, maxAheadBytes = 200, 1 << 20
@@ -74,21 +79,33 @@ func Open(ctx context.Context, name string, input io.Reader, warn func(string)) 
 		return nil, err
 	}
 	f := &File{Name: name, lines: textfile.NewLines(name, input), ctx: ctx, warn: warn}
-	for size, filled := 0, 0; filled < maxAhead && (size < maxAheadBytes || filled < 3) && len(f.ahead) < maxAheadBytes; {
-		line, ok := f.read()
-		if !ok {
-			break
-		}
-		if f.ahead, size = append(f.ahead, line), size+len(line); strings.TrimSpace(line) != "" {
-			filled++
-		}
-	}
+	lines := f.readAhead()
 	if err := f.err(); err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, err
 	}
 	var err error
-	f.Format, err = recognise(name, f.ahead)
+	f.Format, err = recognise(name, lines)
 	return f, err
+}
+
+// readAhead returns the first lines, and finds how they end.
+func (f *File) readAhead() (lines []string) {
+	for size, filled := 0, 0; filled < maxAhead && (size < maxAheadBytes || filled < 3) && len(lines) < maxAheadBytes; {
+		p, ok := f.read()
+		if !ok {
+			break
+		}
+		if f.ahead, lines, size = append(f.ahead, p), append(lines, p.text), size+len(p.text); strings.TrimSpace(p.text) != "" {
+			filled++
+		}
+	}
+	// A file that was converted has no bare line feed left. In any other, a carriage return is a client's.
+	for _, f.end = range []string{"\n", "\r\n", "\r"} {
+		if slices.ContainsFunc(f.ahead, func(p piece) bool { return p.end == f.end }) {
+			break
+		}
+	}
+	return lines
 }
 
 // Read passes on each execution. A line that cannot be read is a warning.
@@ -125,32 +142,35 @@ func (f *File) Read(each func(*Entry)) error {
 
 func (f *File) err() error { return cmp.Or(f.ctx.Err(), f.lines.Err()) }
 
-// read returns a line. A carriage return is part of it, unless that is how the file's lines end.
-func (f *File) read() (string, bool) {
-	var line strings.Builder
-	for f.ctx.Err() == nil && line.Len() < textfile.MaxLine && f.lines.NextUnchecked() {
-		raw := f.lines.Raw()
-		end := string(raw[len(bytes.TrimRight(raw, "\r\n")):])
-		f.end, f.unfinished = cmp.Or(f.end, end), end == ""
-		line.Write(f.lines.Bytes())
-		if end != f.end && strings.HasPrefix(end, "\r") {
-			line.WriteByte('\r')
-		}
-		if end != "\r" || end == f.end {
-			return line.String(), true
-		}
+func (f *File) read() (piece, bool) {
+	if f.ctx.Err() != nil || !f.lines.NextUnchecked() {
+		return piece{}, false
 	}
-	return line.String(), line.Len() > 0
+	raw := f.lines.Raw()
+	return piece{string(f.lines.Bytes()), string(raw[len(bytes.TrimRight(raw, "\r\n")):])}, true
 }
 
-func (f *File) next() (line string, ok bool) {
-	if len(f.ahead) > 0 {
-		line, f.ahead = f.ahead[0], f.ahead[1:]
-	} else if line, ok = f.read(); !ok {
-		return "", false
+// next returns a line. A carriage return is part of it, unless that is how the file's lines end.
+func (f *File) next() (string, bool) {
+	var line strings.Builder
+	for line.Len() < textfile.MaxLine {
+		var p piece
+		var ok bool
+		if len(f.ahead) > 0 {
+			p, f.ahead = f.ahead[0], f.ahead[1:]
+		} else if p, ok = f.read(); !ok && line.Len() == 0 {
+			return "", false
+		}
+		line.WriteString(p.text)
+		if f.unfinished = p.end == ""; p.end != f.end && strings.HasPrefix(p.end, "\r") {
+			line.WriteByte('\r')
+		}
+		if p.end != "\r" || p.end == f.end {
+			break
+		}
 	}
 	f.number++
-	return line, true
+	return line.String(), true
 }
 
 const maxWarnings = 5

@@ -64,6 +64,8 @@ func TestBytesOfValues(t *testing.T) {
 		{`{"sql":"SELECT $1","params":["%s"],"action":"observed"}`, "caf\xe9", damagedEncoding},
 		{`{"sql":"SELECT $1","params":["%s"],"action":"observed"}`, strings.Repeat("x", 4096) + "…", damagedCut},
 		{`{"error_severity":"LOG","message":"statement: SELECT '%s'"}`, "caf\xe9", "in line 1, byte 0xE9 is not UTF-8"},
+		{`{"sql":%s,"action":"observed"}`, "null", damagedMissing},
+		{`{"error_severity":"LOG","message":%s}`, "null", "skipped a line"},
 		{"SELECT 1 FROM%st;", "\u00A0", damagedSpace},
 		{`{"error_severity":"LOG","message":"duration: 1%s5 ms  statement: SELECT 1"}`, ",", "skipped a line"},
 		{"LOG:  statement: SELECT 1 WHERE s = %s", "12", "the last line has no end"},
@@ -71,6 +73,30 @@ func TestBytesOfValues(t *testing.T) {
 	} {
 		if got := describe(t, fmt.Sprintf(c.format, c.value)); !strings.Contains(got, c.want) {
 			t.Errorf("%.80q gives %.300q, want %q", c.value, got, c.want)
+		}
+	}
+}
+
+func TestLineEnds(t *testing.T) {
+	row := func(sql, end string) string {
+		return `2026-01-02 03:04:05.678 UTC,,,7,,5f.7,2,,,,0,LOG,00000,"statement: ` + sql + `",,,,,,,,,"psql"` + end
+	}
+	const csv, stderr = string(CSV) + "\n", string(Stderr) + "\n"
+	for name, c := range map[string]struct{ input, want string }{
+		"rows end in CR, values in LF":       {row("a\nb", "\r") + row("c", "\r"), csv + `"a\nb" 0ms` + "\n" + `"c" 0ms` + "\n"},
+		"rows end in CRLF, values in LF":     {row("a\nb", "\r\n") + row("c", "\r\n"), csv + `"a\nb" 0ms` + "\n" + `"c" 0ms` + "\n"},
+		"the first row has a client's CRLF":  {row("'a\r\nb'", "\n"), csv + `"'a\r\nb'" 0ms` + "\n"},
+		"the first line has a client's CRLF": {"LOG:  statement: 'a\r\n\tb'\n", stderr + `"'a\r\nb'" 0ms` + "\n"},
+		"a CR in a value after a torn row": {
+			row("a", "\n")[:60] + "\n" + row("b", "\n") + row("'c\rd'", "\n"),
+			csv + "warning: log:2: skipped a line that is torn or not of a csvlog\n" + `"'c\rd'" 0ms` + "\n",
+		},
+		"two rows with no end between them": {
+			strings.TrimSuffix(row("a", ""), `"psql"`) + row("b", "\n"), csv + "warning: log:1: skipped a line that is torn or not of a csvlog\n",
+		},
+	} {
+		if got := describe(t, c.input); got != c.want {
+			t.Errorf("%s:\n%s\nwant:\n%s", name, got, c.want)
 		}
 	}
 }

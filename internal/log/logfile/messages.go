@@ -24,12 +24,17 @@ type message struct {
 	torn bool
 }
 
-var isSeverity = regexp.MustCompile(`^(DEBUG|INFO|NOTICE|WARNING|ERROR|LOG|FATAL|PANIC)$`).MatchString
+var severity = regexp.MustCompile(`^(DEBUG|INFO|NOTICE|WARNING|ERROR|LOG|FATAL|PANIC)$`)
+
+// isWhole reports whether it has what all of the server's own have. Only a client can raise one without text.
+func (m *message) isWhole() bool {
+	return severity.MatchString(m.Severity) && (m.Text != "" || m.Context != "")
+}
 
 func (f *File) readJSON(each func(*message)) {
 	for line, ok := f.next(); ok; line, ok = f.next() {
 		var m message
-		if json.Unmarshal([]byte(line), &m) == nil && isSeverity(m.Severity) {
+		if json.Unmarshal([]byte(line), &m) == nil && m.isWhole() {
 			f.checkEncoding(line)
 			each(&m)
 		} else if strings.TrimSpace(line) != "" {
@@ -45,47 +50,69 @@ const (
 	csvContext, csvStatement, csvColumnsOfOldestServer = 18, 19, 22
 )
 
-// csvSource hides carriage returns, which the CSV reader would drop from values, as zero bytes, which no log holds.
+// csvSource gives the CSV reader a line at a time. Outside quotes a carriage return ends a row. Inside
+// them, where the reader would drop it from the value, it is hidden as a zero byte, which no log holds.
 type csvSource struct {
 	file *File
-	line strings.Reader
+	// line is what the reader has yet to take, and rows are the further ones of the file's line.
+	line   strings.Reader
+	rows   string
+	quoted bool
 }
 
 var hideReturns = strings.NewReplacer("\r", "\x00", "\x00", "\uFFFD")
 
 func (s *csvSource) Read(p []byte) (int, error) {
-	if s.line.Len() == 0 {
-		line, ok := s.file.next()
-		if !ok {
+	if s.line.Len() > 0 {
+		return s.line.Read(p)
+	}
+	if s.rows == "" {
+		var ok bool
+		if s.rows, ok = s.file.next(); !ok {
 			return 0, io.EOF
 		}
-		s.file.checkEncoding(line)
-		s.line.Reset(hideReturns.Replace(line) + "\n")
+		s.file.checkEncoding(s.rows)
 	}
+	end := 0
+	for ; end < len(s.rows) && (s.quoted || s.rows[end] != '\r'); end++ {
+		s.quoted = s.quoted != (s.rows[end] == '"')
+	}
+	s.line.Reset(hideReturns.Replace(s.rows[:end]) + "\n")
+	s.rows = s.rows[min(end+1, len(s.rows)):]
 	return s.line.Read(p)
 }
 
 func (f *File) readCSV(each func(*message)) {
-	rows := csv.NewReader(&csvSource{file: f})
+	source := &csvSource{file: f}
+	rows := csv.NewReader(source)
 	rows.FieldsPerRecord, rows.ReuseRecord = -1, true
 	for {
+		source.quoted = false // also after a torn row
 		row, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			return
 		}
-		if err == nil && strings.Trim(strings.Join(row, ""), " \t\x00") == "" {
+		if err == nil && strings.Trim(strings.Join(row, ""), " \t") == "" {
 			continue
 		}
-		if err != nil || len(row) < csvColumnsOfOldestServer || !isSeverity(row[csvSeverity]) {
+		if m := csvMessage(row); err == nil && m.isWhole() {
+			each(m)
+		} else {
 			f.skip(f.number, "of a csvlog")
-			continue
 		}
-		column := func(i int) string { return strings.ReplaceAll(row[i], "\x00", "\r") }
-		pid, _ := strconv.ParseInt(row[csvPID], 10, 64) // 0 serves for all that have none
-		each(&message{
-			PID: pid, Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
-			Text: column(csvText), Detail: column(csvDetail), Context: column(csvContext), Statement: column(csvStatement),
-		})
+	}
+}
+
+// csvMessage returns an empty one for a part of a row, or for rows that have lost the end between them.
+func csvMessage(row []string) *message {
+	if len(row) < csvColumnsOfOldestServer || len(row) >= 2*csvColumnsOfOldestServer-1 {
+		return &message{}
+	}
+	column := func(i int) string { return strings.ReplaceAll(row[i], "\x00", "\r") }
+	pid, _ := strconv.ParseInt(row[csvPID], 10, 64) // 0 serves for all that have none
+	return &message{
+		PID: pid, Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
+		Text: column(csvText), Detail: column(csvDetail), Context: column(csvContext), Statement: column(csvStatement),
 	}
 }
 

@@ -26,9 +26,12 @@ func (f *File) readRecords(each func(*Entry)) {
 			const shortest = 4000 // of those that serve cuts
 			return text != nil && len(*text) > shortest && strings.HasSuffix(*text, "…")
 		}
-		if isCut(&e.SQL) || slices.ContainsFunc(e.Params, isCut) {
+		switch {
+		case e.SQL == "":
+			e.Damage = damagedMissing
+		case isCut(&e.SQL) || slices.ContainsFunc(e.Params, isCut):
 			e.Damage = damagedCut
-		} else if slices.ContainsFunc(e.Params, func(p *string) bool { return p != nil && *p == "?" }) {
+		case slices.ContainsFunc(e.Params, func(p *string) bool { return p != nil && *p == "?" }):
 			e.Damage = damagedValue
 		}
 		each(&e)

@@ -90,7 +90,7 @@ func (b *backends) advance(m *message, sql string, to step) *execution {
 		b.open[m.PID] = x
 	}
 	if x.step = to; m.torn {
-		x.Damage = damagedCut
+		x.Damage = damagedTorn
 	}
 	if label, list, ok := strings.Cut(m.Detail, ": "); ok && strings.EqualFold(label, "parameters") {
 		x.bind(list)
