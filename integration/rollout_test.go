@@ -249,3 +249,39 @@ func TestExplain(t *testing.T) {
 		}
 	}
 }
+
+func TestReplayOfAnApplication(t *testing.T) {
+	db, w := beforeRollout(t, pgtest.Shared(t), "CREATE SCHEMA \"My graph\"; ALTER TABLE triples SET SCHEMA \"My graph\"")
+	w.write("pgsumrdf.toml", regexp.MustCompile(`name = ['"](public\.)?triples['"]`).ReplaceAllString(w.read("pgsumrdf.toml"), `name = '"My graph".triples'`))
+	const optional = steerable + " AND ($1 IS NULL OR a.note <> $2)"
+	var log strings.Builder
+	for _, message := range []string{
+		"execute <unnamed>: " + optional + "\nDETAIL:  parameters: $1 = '5', $2 = 'x'",
+		"statement: " + steerable + " AND a.s = 'x'",
+		"statement: BEGIN; " + steerable + "; COMMIT",
+		"statement: EXECUTE q(1)\nDETAIL:  prepare: PREPARE q AS " + steerable + " AND a.s = $1",
+		"statement: DECLARE c CURSOR FOR " + steerable,
+		"statement: SELECT * FROM elsewhere.triples",
+	} {
+		fmt.Fprintf(&log, "guest@%s LOG:  duration: 5.000 ms  %s\n", db.Name, message)
+	}
+	w.write("postgresql.log", log.String()+"guest@other LOG:  statement: "+steerable+"\n")
+	w.write("old.jsonl", fmt.Sprintf(`{"sql":%q,"action":"observed","batch":true}`+"\n", steerable))
+
+	o := w.run("replay", "--json", "postgresql.log", "old.jsonl")
+	r := parseReplay(t, o)
+	for _, s := range r.Statements {
+		if failed := s.Verdict == "failed" && s.SavedMS == 0 && strings.Contains(s.Reason, "invalid input syntax"); failed == (s.SQL == optional) || s.Verdict == "unsteered" {
+			t.Errorf("got %+v", s)
+		}
+	}
+	left := map[string]int{"shares its string": 2, "PREPARE or a cursor": 2, "no table of the config's graphs": 1, `database "other"`: 1}
+	for _, n := range r.NotRun {
+		maps.DeleteFunc(left, func(reason string, executions int) bool {
+			return strings.Contains(n.Reason, reason) && n.Executions == executions
+		})
+	}
+	if len(r.Statements) != 2 || len(left) > 0 || strings.Count(o.Stderr, `would not steer the statements of "guest"`) != 1 {
+		t.Errorf("%v are not in %+v", left, o)
+	}
+}

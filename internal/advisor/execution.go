@@ -61,7 +61,7 @@ func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 	s.advisor.traffic.busyFor(afterStart)
 	x := &execution{request: r, statement: sent, query: query, moves: s.moves, encoding: s.encoding(), role: s.settings.current.Role, record: &record.Record{
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
-		Explain: sent.Explain, Action: record.Skipped, Reason: query.Reason,
+		Explain: sent.Explain, Batch: len(r.statements) > 1, Action: record.Skipped, Reason: query.Reason,
 	}}
 	if query.Graph != nil {
 		x.graph, x.record.Graph = r.generation.graphs[query.Graph], query.Graph.Name

@@ -1,5 +1,10 @@
 package advisor
 
+import (
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
+)
+
 const hiddenReason = "the role may not see estimates (estimate.reveal_to)"
 
 // maySee reports whether the session may learn what the summary says of a statement.
@@ -7,9 +12,14 @@ func (s *session) maySee(x *execution) bool {
 	if x.graph == nil || s.user == "" { // offline, the user has the summary anyway
 		return true
 	}
-	if limits := &x.generation.config.Estimate; limits.RevealTo != nil {
-		return limits.Reveals(s.user)
+	return MaySee(x.generation.config, x.graph, x.generation.upstreamRole, s.user, s.settings.current.Role)
+}
+
+// MaySee reports whether a user, acting as a role, may see a graph's estimates. The summariser has seen all its rows.
+func MaySee(c *config.Config, g *freshness.Graph, summariser, user, role string) bool {
+	if c.Estimate.RevealTo != nil {
+		return c.Estimate.Reveals(user)
 	}
-	reads := func(role string) bool { return role == x.generation.upstreamRole || x.graph.ReadableBy(role) }
-	return reads(s.user) && reads(s.settings.current.Role)
+	reads := func(role string) bool { return role == summariser || g.ReadableBy(role) }
+	return reads(user) && reads(role)
 }

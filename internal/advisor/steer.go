@@ -107,7 +107,7 @@ func (x *execution) unsteerable() error {
 		return errors.New("its fingerprint is not in steering.only")
 	case x.statement.Command != sqltocq.Other:
 		return errors.New("it is an EXECUTE or a cursor, or has another effect on the session")
-	case len(x.statements) > 1:
+	case x.record.Batch:
 		return errors.New("it shares its string with other statements")
 	case x.converted:
 		return errEncoding

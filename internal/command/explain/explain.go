@@ -48,7 +48,7 @@ func Run(ctx context.Context, c *config.Config, script string, o Options, out io
 	}
 	switch {
 	case errors.Is(err, trial.ErrNoGraph):
-		return errors.New("the statement reads no table of the config's graphs, as the role and the search path of upstream see them")
+		return err
 	case err != nil:
 		// The server can still plan it.
 		e.statement = &trial.Statement{SQL: sql, Params: o.Params, Unsafe: err}
@@ -58,6 +58,7 @@ func Run(ctx context.Context, c *config.Config, script string, o Options, out io
 	if o.Analyze && e.statement.Unsafe != nil {
 		return fmt.Errorf("--analyze runs only what is certain to be a read, and %w; leave it out to see the plan", e.statement.Unsafe)
 	}
+	e.database.Declare(ctx, e.statement)
 	if err := e.both(ctx); err != nil {
 		return err
 	}
@@ -171,7 +172,7 @@ func (e *explainer) request(ctx context.Context) steer.Request {
 	}
 	// It only ever asks for a plan.
 	r.Inquire = func(sql string, _ []steer.Setting) (string, error) {
-		question := &trial.Statement{SQL: strings.TrimPrefix(sql, "EXPLAIN (FORMAT JSON) "), Params: s.Params}
+		question := s.Rephrase(strings.TrimPrefix(sql, "EXPLAIN (FORMAT JSON) "))
 		reply, run, err := e.ask(ctx, trial.Direct, question, false)
 		if err == nil && run.Failure != nil {
 			err = run.Failure

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -21,10 +22,32 @@ type measurement struct {
 	// The times are the best of each route. firstMS is what the proxy needs on top for values that are new to it.
 	directMS, steeredMS, firstMS float64
 	// unsteered says why the proxy left it alone.
-	unsteered string
-	// directFailure and steeredFailure are SQLSTATEs.
-	directFailure, steeredFailure string
+	unsteered                     string
+	directFailure, steeredFailure failure
 	rows                          comparison
+}
+
+// failure is the server's error, or zero.
+type failure struct{ sqlState, message string }
+
+func failureOf(r *trial.Run) failure {
+	if r.Failure == nil {
+		return failure{}
+	}
+	return failure{r.Failure.Code, r.Failure.Message}
+}
+
+func (f failure) happened() bool  { return f.sqlState != "" }
+func (f failure) isTimeout() bool { return f.sqlState == record.Canceled }
+
+// isError reports whether the run would have failed with any amount of time.
+func (f failure) isError() bool { return f.happened() && !f.isTimeout() }
+
+func (f failure) String() string {
+	if f.isTimeout() {
+		return "timed out"
+	}
+	return fmt.Sprintf("failed with SQLSTATE %s, %s", f.sqlState, record.OneLine(f.message, 200))
 }
 
 type comparison uint8
@@ -43,6 +66,7 @@ const (
 func measure(ctx context.Context, database *trial.Database, s *trial.Statement, c *config.Config) (*measurement, error) {
 	m := &measurement{pattern: s.Pattern(), directMS: math.Inf(1), steeredMS: math.Inf(1)}
 	anyRows := block.DependsOnOrder(s.Template.Resolved(), s.Statement.Graph, block.Options{Rewrites: c.Mode == config.Rewrite, Params: s.Values()})
+	database.Declare(ctx, s)
 	var directRows []trial.Rows
 	started := time.Now()
 	for n := 0; n < maxRounds && (n == 0 || time.Since(started) < enough || n == 1 && m.rows == different); n++ {
@@ -56,14 +80,14 @@ func measure(ctx context.Context, database *trial.Database, s *trial.Statement, 
 		}
 		if direct == nil {
 			if n == 0 {
-				m.unsteered, m.directFailure, m.rows = steered.Unsteered(), failure(steered), same
+				m.unsteered, m.directFailure, m.rows = steered.Unsteered(), failureOf(steered), same
 				m.directMS = max(milliseconds(steered)-own, 0)
 				m.steeredMS = m.directMS
 			}
 			break
 		}
 		m.directMS, m.steeredMS = min(m.directMS, milliseconds(direct)), min(m.steeredMS, max(milliseconds(steered)-own, 0))
-		if m.directFailure, m.steeredFailure = failure(direct), failure(steered); direct.Failure != nil || steered.Failure != nil {
+		if m.directFailure, m.steeredFailure = failureOf(direct), failureOf(steered); direct.Failure != nil || steered.Failure != nil {
 			m.rows = max(m.rows, uncompared)
 			break
 		}
@@ -93,24 +117,20 @@ func runBoth(ctx context.Context, database *trial.Database, s *trial.Statement) 
 
 func milliseconds(r *trial.Run) float64 { return *record.Milliseconds(r.Took) }
 
-func failure(r *trial.Run) string {
-	if r.Failure == nil {
-		return ""
-	}
-	return r.Failure.Code
-}
-
 // times returns those of one execution of a sample. A run that did not finish is never a saving.
 func (b *band) times(s *sample) (direct, steered float64) {
 	direct, steered = s.directMS, s.steeredMS
+	if s.directFailure.isError() {
+		return direct, direct
+	}
 	logged := s.loggedMS / float64(s.executions)
-	if s.directFailure == record.Canceled && s.steeredFailure == "" && s.unsteered == "" {
+	if s.directFailure.isTimeout() && !s.steeredFailure.happened() && s.unsteered == "" {
 		direct = max(direct, logged)
 	}
 	if b.canceled && logged > 0 { // its client would not have waited longer
 		direct, steered = min(direct, logged), min(steered, logged)
 	}
-	if s.steeredFailure != "" || s.directFailure != "" && s.directFailure != record.Canceled || s.rows == different {
+	if s.steeredFailure.happened() || s.rows == different {
 		steered = max(steered, direct)
 	}
 	return direct, steered + s.firstMS/float64(s.executions)

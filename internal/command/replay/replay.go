@@ -75,12 +75,11 @@ func (w *Workload) choose(ctx context.Context, top int) (shapes []*shape, all []
 		}
 		jobs, refusal := s.jobs(database)
 		if refusal != nil {
-			if !errors.Is(refusal, trial.ErrNoGraph) {
-				w.unusable.add(refusal.Error(), s.load)
-			}
+			w.unusable.add(refusal.Error(), s.load)
 			continue
 		}
 		shapes = append(shapes, s)
+		database.WarnOfRoles(jobs[0][0].statement, s.roles)
 		for _, list := range jobs {
 			for pass, j := range list {
 				passes[pass] = append(passes[pass], j)
@@ -97,6 +96,8 @@ func (s *shape) jobs(database *trial.Database) (lists [][]job, refusal error) {
 		for _, sample := range b.samples {
 			statement, err := database.Understand(sample.sql, sample.params)
 			switch {
+			case errors.Is(err, trial.ErrNoGraph):
+				return nil, err
 			case err != nil:
 				return nil, fmt.Errorf("%s%w", notEstimated, err)
 			case statement.Unsafe != nil:
@@ -120,7 +121,7 @@ func (w *Workload) assignDatabases() {
 			continue
 		}
 		if delete(w.shapes, s.shapeKey); named && s.database != "" {
-			w.unusable.add("it ran in a database that has no graph", s.load)
+			w.unusable.add(fmt.Sprintf("it ran in the database %q, which has no graph in the config", s.database), s.load)
 			continue
 		}
 		if s.database = ours[0]; w.shapes[s.shapeKey] == nil {

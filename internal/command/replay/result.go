@@ -2,7 +2,6 @@ package replay
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
@@ -173,11 +172,11 @@ func judge(t Times, samples []*sample, incomplete bool) (Verdict, string) {
 	if find(func(s *sample) bool { return s.rows == different }) != nil {
 		return Different, "the steered rows are not the direct ones"
 	}
-	if s := find(func(s *sample) bool { return s.steeredFailure != "" && s.directFailure == "" }); s != nil {
-		return Slower, "only the steered run " + ending(s.steeredFailure)
+	if s := find(func(s *sample) bool { return s.steeredFailure.happened() && !s.directFailure.happened() }); s != nil {
+		return Slower, "only the steered run " + s.steeredFailure.String()
 	}
-	if s := find(func(s *sample) bool { return s.directFailure != "" && s.directFailure != record.Canceled }); s != nil {
-		return Failed, "it " + ending(s.directFailure) + " without steering"
+	if s := find(func(s *sample) bool { return s.directFailure.isError() }); s != nil {
+		return Failed, "without steering it " + s.directFailure.String()
 	}
 	direct, steered := t.DirectMS/float64(t.Executions), t.SteeredMS/float64(t.Executions)
 	// A statement that keeps its values is planned by the proxy only once.
@@ -191,6 +190,8 @@ func judge(t Times, samples []*sample, incomplete bool) (Verdict, string) {
 		return Slower, ""
 	case find(func(s *sample) bool { return s.rows == uncompared }) != nil:
 		return Unproven, "a run timed out, so the rows were not compared; raise --timeout"
+	case exceeds(steered, direct, clearly):
+		return Even, "it loses only the time that the proxy takes for new values"
 	case !exceeds(direct, steered, clearly):
 		return Even, ""
 	case find(func(s *sample) bool { return exceeds(s.steeredMS, s.directMS, far) }) != nil:
@@ -199,11 +200,4 @@ func judge(t Times, samples []*sample, incomplete bool) (Verdict, string) {
 		return Unproven, "not all of its samples have run"
 	}
 	return Faster, ""
-}
-
-func ending(sqlState string) string {
-	if sqlState == record.Canceled {
-		return "timed out"
-	}
-	return fmt.Sprintf("failed with SQLSTATE %s", sqlState)
 }

@@ -12,6 +12,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/zeebo/xxh3"
 
@@ -25,6 +26,7 @@ const (
 	// The times in a band differ by less than bandFactor.
 	bandFactor     = 4
 	samplesPerBand = 3
+	maxRoles       = 8
 	// maxHeld bounds the bytes of the samples, whatever the log holds.
 	maxHeld = 256 << 20
 )
@@ -47,6 +49,8 @@ type shape struct {
 	shapeKey
 	load
 	bands map[bandKey]*band
+	// roles are the first few that ran it.
+	roles []string
 }
 
 // load is some executions, and their time in the log.
@@ -97,7 +101,7 @@ func (w *Workload) Read(ctx context.Context, name string, log io.Reader, warn fu
 	}
 	entries := 0
 	err = file.Read(func(e *logfile.Entry) {
-		if entries++; file.Format == logfile.Records || w.trial.Translator.Mentions([]byte(e.SQL)) {
+		if entries++; file.Format == logfile.Records || w.trial.Translator.Mentions([]byte(cmp.Or(e.Prepared, e.SQL))) {
 			w.add(e)
 		}
 	})
@@ -119,7 +123,7 @@ func (w *Workload) Read(ctx context.Context, name string, log io.Reader, warn fu
 
 func (w *Workload) add(e *logfile.Entry) {
 	own := load{e.Executions(), e.TotalMS()}
-	if why := cmp.Or(e.Damage, missingValues(e)); why != "" {
+	if why := whyUnusable(e); why != "" {
 		w.unusable.add(why, own)
 		return
 	}
@@ -137,35 +141,12 @@ func (w *Workload) add(e *logfile.Entry) {
 		s.bands[at] = &band{bandKey: at}
 	}
 	s.add(own)
+	if e.User != "" && len(s.roles) < maxRoles && !slices.Contains(s.roles, e.User) {
+		s.roles = append(s.roles, strings.Clone(e.User))
+	}
 	if w.held += s.bands[at].offer(e, own); w.held > maxHeld {
 		w.forget()
 	}
-}
-
-const (
-	redacted = "the log is redacted, so its constants are gone; set redact = false under [log] for a while, or give PostgreSQL's own log"
-	unbound  = "the log lacks the values of its parameters; PostgreSQL needs log_parameter_max_length and log_parameter_max_length_on_error at -1, and a file of SQL needs constants"
-)
-
-func missingValues(e *logfile.Entry) string {
-	if e.Action == record.Skipped && e.Reason != "" && e.Params == nil && trial.Parameters(e.SQL) > 0 {
-		return notEstimated + e.Reason // which is why serve has not decoded them
-	}
-	// Where a constant was, the question mark is not jsonb's operator between two operands.
-	if e.Action != "" && e.Params == nil && e.SQL == pgparse.Redact(e.SQL) &&
-		slices.ContainsFunc(pgparse.Tokens(e.SQL), func(t pgparse.Token) bool { return t.Text[len(t.Text)-1] == '?' }) {
-		return redacted
-	}
-	if len(e.Params) == 0 && trial.Parameters(e.SQL) > 0 {
-		if lexer := pgparse.NewLexer(e.SQL); lexer.Next().Is("prepare") {
-			return ""
-		}
-		if e.Action != "" {
-			return redacted
-		}
-		return unbound
-	}
-	return ""
 }
 
 // offer returns by how many bytes the band has grown.
@@ -234,6 +215,7 @@ func (s *shape) rankedBands() []*band {
 // merge takes in the executions of the same fingerprint that the log gives another database, or none.
 func (s *shape) merge(other *shape) {
 	s.add(other.load)
+	s.roles = append(s.roles, other.roles...)
 	for key, b := range other.bands {
 		if s.bands[key] == nil {
 			s.bands[key] = b

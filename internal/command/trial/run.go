@@ -15,6 +15,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
 // Run is how one execution went.
@@ -53,6 +54,11 @@ func (d *Database) Begin(ctx context.Context) (Round, error) {
 	// One session waits while the other runs. Our parser reads backslashes in the standard way.
 	settings := fmt.Sprintf("SET LOCAL statement_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL standard_conforming_strings = on; ",
 		min(d.trial.timeout.Milliseconds(), math.MaxInt32))
+	path := make([]string, len(d.session.SearchPath))
+	for i, schema := range d.session.SearchPath {
+		path[i] = pgparse.Quote(schema)
+	}
+	settings += "SET LOCAL search_path = " + strings.Join(path, ", ") + "; "
 	results, err := d.direct.PgConn().Exec(ctx, begin+"SELECT pg_export_snapshot(); "+settings).ReadAll()
 	if err == nil {
 		snapshot, _ := d.direct.PgConn().EscapeString(string(results[1].Rows[0][0]))
@@ -86,7 +92,7 @@ func (r Round) Run(ctx context.Context, route Route, s *Statement) (*Run, error)
 	}
 	var rows Rows
 	var encoded []byte
-	run, err := r.send(ctx, route, s.SQL, s.Params, func(row [][]byte) {
+	run, err := r.send(ctx, route, s, func(row [][]byte) {
 		encoded = encoded[:0]
 		for _, value := range row {
 			if value == nil {
@@ -112,14 +118,14 @@ func (r Round) Explain(ctx context.Context, route Route, s *Statement, analyze b
 			return "", nil, s.Unsafe
 		}
 	}
-	run, err = r.send(ctx, route, "EXPLAIN ("+options+") "+s.SQL, s.Params, func(row [][]byte) { plan = string(row[0]) })
+	run, err = r.send(ctx, route, s.Rephrase("EXPLAIN ("+options+") "+s.SQL), func(row [][]byte) { plan = string(row[0]) })
 	return plan, run, err
 }
 
 // send uses the extended protocol, in which the server itself refuses a second statement.
-func (r Round) send(ctx context.Context, route Route, sql string, params []*string, each func(row [][]byte)) (*Run, error) {
-	values := make([][]byte, len(params))
-	for i, p := range params {
+func (r Round) send(ctx context.Context, route Route, s *Statement, each func(row [][]byte)) (*Run, error) {
+	values := make([][]byte, len(s.Params))
+	for i, p := range s.Params {
 		if p != nil {
 			values[i] = append([]byte{}, *p...)
 		}
@@ -130,7 +136,7 @@ func (r Round) send(ctx context.Context, route Route, sql string, params []*stri
 	default:
 	}
 	started := time.Now()
-	result := conn.PgConn().ExecParams(ctx, sql, values, nil, nil, nil)
+	result := conn.PgConn().ExecParams(ctx, s.SQL, values, s.types, nil, nil)
 	for result.NextRow() {
 		each(result.Values())
 	}

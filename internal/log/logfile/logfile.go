@@ -25,6 +25,8 @@ type Entry struct {
 	record.Record
 	// Damage, if set, says why the text or the values may not be those that ran.
 	Damage string
+	// Prepared is the statement behind an EXECUTE, where PostgreSQL's log gives it.
+	Prepared string
 }
 
 const (

@@ -25,7 +25,7 @@ func describe(t *testing.T, input string) string {
 				fmt.Fprintf(&out, " %q", *p)
 			}
 		}
-		fmt.Fprintln(&out, "", strings.Join(strings.Fields(fmt.Sprint(e.TotalMS(), "ms ", e.Database, " ", e.SQLState, " ", e.Damage)), " "))
+		fmt.Fprintln(&out, "", strings.Join(strings.Fields(fmt.Sprint(e.TotalMS(), "ms ", e.User, " ", e.Database, " ", e.SQLState, " ", e.Damage)), " "))
 	})
 	if err != nil {
 		return err.Error()

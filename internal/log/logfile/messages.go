@@ -1,6 +1,7 @@
 package logfile
 
 import (
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 type message struct {
 	PID       int64  `json:"pid"`
 	Database  string `json:"dbname"`
+	User      string `json:"user"`
 	Severity  string `json:"error_severity"`
 	SQLState  string `json:"state_code"`
 	Text      string `json:"message"`
@@ -45,7 +47,7 @@ func (f *File) readJSON(each func(*message)) {
 
 // The columns of csvlog. Later versions only add to them.
 const (
-	csvDatabase, csvPID                                = 2, 3
+	csvUser, csvDatabase, csvPID                       = 1, 2, 3
 	csvSeverity, csvSQLState, csvText, csvDetail       = 11, 12, 13, 14
 	csvContext, csvStatement, csvColumnsOfOldestServer = 18, 19, 22
 )
@@ -111,7 +113,7 @@ func csvMessage(row []string) *message {
 	column := func(i int) string { return strings.ReplaceAll(row[i], "\x00", "\r") }
 	pid, _ := strconv.ParseInt(row[csvPID], 10, 64) // 0 serves for all that have none
 	return &message{
-		PID: pid, Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
+		PID: pid, User: column(csvUser), Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
 		Text: column(csvText), Detail: column(csvDetail), Context: column(csvContext), Statement: column(csvStatement),
 	}
 }
@@ -120,6 +122,7 @@ var (
 	stderrLine = regexp.MustCompile(`^(.*?)(DEBUG|INFO|NOTICE|WARNING|ERROR|LOG|FATAL|PANIC|DETAIL|HINT|QUERY|CONTEXT|LOCATION|STATEMENT|BACKTRACE):  ([0-9A-Z]{5}: )?`)
 	// log_line_prefix is free text. These read the usual ones.
 	prefixPID      = regexp.MustCompile(`(?:\[|\bpid=)(\d+)`)
+	prefixUser     = regexp.MustCompile(`\buser=([\w$-]+)(?:[\s,:]|$)|(?:^|[\s:])([\w$-]+)@`)
 	prefixDatabase = regexp.MustCompile(`(?:\bdb=|\bdatabase=|[\w\]]@)([\w$-]+)(?:[\s,:]|$)`)
 )
 
@@ -166,9 +169,9 @@ func (f *File) readStderr(each func(*message)) {
 			if m != nil {
 				each(m)
 			}
-			m = &message{PID: pidIn(found[1]), Severity: label, SQLState: strings.TrimSuffix(found[3], ": ")}
-			if database := prefixDatabase.FindStringSubmatch(found[1]); database != nil {
-				m.Database = database[1]
+			m = &message{
+				PID: pidIn(found[1]), User: fieldIn(found[1], prefixUser), Database: fieldIn(found[1], prefixDatabase),
+				Severity: label, SQLState: strings.TrimSuffix(found[3], ": "),
 			}
 			part = &m.Text
 		}
@@ -181,9 +184,14 @@ func (f *File) readStderr(each func(*message)) {
 	}
 }
 
-func pidIn(prefix string) (pid int64) {
-	if found := prefixPID.FindStringSubmatch(prefix); found != nil {
-		pid, _ = strconv.ParseInt(found[1], 10, 64) // the largest value serves for one that is too long
+func fieldIn(prefix string, field *regexp.Regexp) string {
+	if found := field.FindStringSubmatch(prefix); found != nil {
+		return cmp.Or(found[1:]...)
 	}
+	return ""
+}
+
+func pidIn(prefix string) int64 {
+	pid, _ := strconv.ParseInt(fieldIn(prefix, prefixPID), 10, 64) // 0 serves for none, and the largest for one that is too long
 	return pid
 }

@@ -86,14 +86,17 @@ func (b *backends) advance(m *message, sql string, to step) *execution {
 		if b.end(m.PID); len(b.open) >= maxOpen {
 			b.endAll()
 		}
-		x = &execution{Entry: Entry{Record: record.Record{SQL: sql, Database: m.Database}}}
+		x = &execution{Entry: Entry{Record: record.Record{SQL: sql, Database: m.Database, User: m.User}}}
 		b.open[m.PID] = x
 	}
 	if x.step = to; m.torn {
 		x.Damage = damagedTorn
 	}
-	if label, list, ok := strings.Cut(m.Detail, ": "); ok && strings.EqualFold(label, "parameters") {
-		x.bind(list)
+	switch label, detail, _ := strings.Cut(m.Detail, ": "); strings.ToLower(label) {
+	case "parameters":
+		x.bind(detail)
+	case "prepare":
+		x.Prepared = detail
 	}
 	return x
 }

@@ -38,6 +38,8 @@ type Record struct {
 	User     string `json:"user,omitempty"`
 	// Explain is set for EXPLAIN, whose duration is not the query's.
 	Explain bool `json:"explain,omitempty"`
+	// Batch is set for one of several statements in a string.
+	Batch bool `json:"batch,omitempty"`
 
 	Estimate          *float64 `json:"estimate,omitempty"`
 	Expectation       *float64 `json:"expectation,omitempty"`
