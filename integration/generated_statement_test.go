@@ -140,6 +140,10 @@ func (g *writer) source(rarity, depth int) edges {
 	if kind == 5 && len(g.ctes) > 0 {
 		return edges{alias: alias, from: fmt.Sprint("c", g.below(len(g.ctes)), " ", alias)}
 	}
+	if g.oneIn(2) { // as ORMs do, it numbers its tables afresh
+		defer func(outside int) { g.aliases = outside }(g.aliases)
+		g.aliases = 0
+	}
 	var body string
 	switch {
 	case g.oneIn(8):

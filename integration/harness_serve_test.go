@@ -37,6 +37,8 @@ type logRecord struct {
 	PostgresEstimate *float64        `json:"postgres_estimate"`
 	Action           string          `json:"action"`
 	Reason           string          `json:"reason"`
+	Hint             string          `json:"hint"`
+	RewrittenSQL     string          `json:"rewritten_sql"`
 	SQLState         string          `json:"sqlstate"`
 	EstimateMS       *float64        `json:"estimate_ms"`
 	DurationMS       *float64        `json:"duration_ms"`

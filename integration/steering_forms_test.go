@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -76,6 +77,9 @@ const twoHops = "triples a JOIN triples b ON b.s = a.o AND b.p = 1 JOIN triples 
 var forms = map[string]string{
 	"derived": "SELECT * FROM (SELECT s, o, p FROM triples x) a JOIN (SELECT s, o AS z FROM triples y WHERE p = 1) b ON b.s = a.o " +
 		"JOIN triples c ON c.s = z AND c.p = 2 WHERE ...",
+	"one alias": "SELECT a.s, b.o FROM (SELECT triples.* FROM triples) a JOIN (SELECT public.triples.s, o FROM public.triples WHERE triples.p = 1) b ON b.s = a.o " +
+		"JOIN (SELECT triples2.s, o FROM triples AS triples2 WHERE p = 2) c ON c.s = b.o WHERE ... " +
+		"AND EXISTS (SELECT FROM triples triples2 WHERE triples2.s = a.s AND triples2.p = 2)",
 	"ctes": "WITH m0 AS (SELECT s, p, o FROM triples x), m1 AS (SELECT m0.s, m0.p, b.o FROM m0, triples b WHERE b.s = m0.o AND b.p = 1) " +
 		"SELECT a.* FROM m1 a, triples c WHERE c.s = a.o AND c.p = 2 AND ...",
 	"materialised": "WITH m AS MATERIALIZED (SELECT a.s FROM " + twoHops + " WHERE ...) SELECT d.o FROM m JOIN triples d USING (s)",
@@ -112,8 +116,21 @@ func TestEveryFormIsSteered(t *testing.T) {
 			if f.advised && !strings.Contains(f.steered("COSTS OFF", sql), "/* matched */") {
 				f.Errorf("%s has no advice that matched", name)
 			}
+			if r.Action == "hinted" && !f.advised {
+				f.checkHints(name, cmp.Or(r.RewrittenSQL, r.Hint+sql))
+			}
 		}
 	})
+}
+
+// checkHints fails unless pg_hint_plan uses all that it is given. Only views can keep it from getting a join order.
+func (f *steeredForms) checkHints(name, sql string) {
+	f.Helper()
+	o := psql(f.T, f.db.URL, "-c", "SET pg_hint_plan.debug_print = on", "-c", "SET pg_hint_plan.message_level = notice", "-c", sql)
+	used := regexp.MustCompile(`(?s)used hint:.*Leading.*not used hint:\nduplication hint:\nerror hint:\n`)
+	if !used.MatchString(o.Stderr) && !strings.Contains(name, "view") {
+		f.Errorf("%s has hints that are not used:\n%s", name, o.Stderr)
+	}
 }
 
 // mostRows returns the largest figure that a pattern finds in a plan.
@@ -147,6 +164,12 @@ func TestPlansRunAsIntended(t *testing.T) {
 		plan = f.steered("COSTS OFF", "SELECT u.id FROM triples a, triples b, people u WHERE a.s = 1001 AND a.p = 1 AND b.s = a.o AND b.p = 2 AND age_of(u.profile) = b.o")
 		if !regexp.MustCompile(`Index Cond: .*age.* = b\.o`).MatchString(plan) {
 			f.Errorf("the index on a function that the server inlines is not used:\n%s", plan)
+		}
+
+		plan = f.steered("COSTS OFF", "WITH few AS MATERIALIZED (SELECT a.s FROM triples a JOIN people u ON u.id = a.s WHERE a.p = 2 AND u.code = 'c2') "+
+			"SELECT c.o FROM few, triples c WHERE c.s = few.s AND c.p = 1")
+		if !regexp.MustCompile(`Index Cond: .*s = few\.s`).MatchString(plan) {
+			f.Errorf("a CTE is sized without the conditions that the summary lacks:\n%s", plan)
 		}
 
 		plan = f.steered("ANALYZE, TIMING OFF", "SELECT a.s FROM "+twoHops+" WHERE a.p = 1 ORDER BY a.s LIMIT 5")

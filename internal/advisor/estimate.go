@@ -116,6 +116,9 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		}
 		e.addUp(results, caveat)
 	}
+	if ok && e.estimator == cached.estimator { // a plan rests on nothing else
+		e.steered.forms = cached.steered.all()
+	}
 	if ok || !e.lookedUp.IsZero() || e.atoms > 1 && time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
 		gen.estimates.Set(key, e)
 	}

@@ -3,6 +3,7 @@ package advisor
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -45,6 +46,9 @@ type steered struct {
 	hurried int
 }
 
+// worthRetry is how many times as long as a search a plan must take, for a hurried one to be searched for again.
+const worthRetry = 4
+
 // steer gives the advice for the modes hint and rewrite. If it reports false, the record has the reason.
 func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *proxy.Advice) bool {
 	plan, err := s.choose(x, mode, reveals)
@@ -53,13 +57,13 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 		return false
 	}
 	advice.Steering = plan.steering
-	if x.record.Settings = plan.settings; mode == config.Hint {
+	if x.record.Action, x.record.Settings = record.Rewritten, plan.settings; mode == config.Hint {
 		x.record.Action, x.record.Hint = record.Hinted, plan.text.Hint
-		return true
 	}
-	x.record.Action, x.record.RewrittenSQL = record.Rewritten, plan.text.SQL
-	if x.generation.config.Log.Redact {
-		x.record.RewrittenSQL = pgparse.Redact(plan.text.SQL)
+	if plan.text.IsRewritten() {
+		if x.record.RewrittenSQL = plan.text.SQL; x.generation.config.Log.Redact {
+			x.record.RewrittenSQL = pgparse.Redact(plan.text.SQL)
+		}
 	}
 	return true
 }
@@ -167,7 +171,7 @@ func (s *session) plan(x *execution, how style) *steered {
 				out.settings = strings.TrimSpace(out.settings + " " + setting.Name + "=" + setting.Value)
 			}
 		}
-		if out.text.Hurried {
+		if out.text.Hurried && out.text.Cost > worthRetry*r.Budget {
 			if out.hurried = 1; cached != nil {
 				out.hurried += cached.hurried
 			}
@@ -200,6 +204,12 @@ func (f *steeredForms) load(how style) *steered {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.forms[how]
+}
+
+func (f *steeredForms) all() map[style]*steered {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return maps.Clone(f.forms)
 }
 
 func (f *steeredForms) store(how style, form *steered) {

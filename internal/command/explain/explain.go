@@ -147,7 +147,7 @@ func (e *explainer) plan(ctx context.Context, route trial.Route, analyze bool) (
 	if e.statement.Template == nil {
 		return p, nil
 	}
-	if annotation, err := steer.Annotate(e.request(ctx), reply, route == trial.Steered); err != nil {
+	if annotation, err := steer.Annotate(e.request(ctx, run.Record), reply, route == trial.Steered); err != nil {
 		p.notes = append(p.notes, fmt.Sprintf("SumRDF has no figures for its steps: %v.", err))
 	} else {
 		p.Plan.annotate(annotation, e.statement.Graph.Names)
@@ -164,11 +164,15 @@ func (e *explainer) ask(ctx context.Context, route trial.Route, s *trial.Stateme
 	return round.Explain(ctx, route, s, analyze)
 }
 
-func (e *explainer) request(ctx context.Context) steer.Request {
+func (e *explainer) request(ctx context.Context, steered *record.Record) steer.Request {
 	s := e.statement
 	r := steer.Request{SQL: s.SQL, Statement: &s.Statement, Params: s.Values(), Estimator: s.Graph.Estimator, Budget: time.Second}
-	if e.config.Mode == config.Hint {
+	switch {
+	case steered == nil || steered.Action != record.Hinted:
+	case strings.HasPrefix(steered.Hint, "/*+"):
 		r.Backend = steer.HintPlan
+	default:
+		r.Backend = steer.PlanAdvice
 	}
 	// It only ever asks for a plan.
 	r.Inquire = func(sql string, _ []steer.Setting) (string, error) {

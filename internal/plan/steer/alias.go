@@ -4,13 +4,14 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
-// naming gives each table of a rewritten statement an alias that no other has, so that conditions can move freely.
+// naming gives each table an alias that no other has, so that conditions can move freely, and hints can name it.
 type naming struct {
 	taken map[string]bool
 	// plain holds the aliases, and aliases their spelling in SQL.
@@ -64,6 +65,43 @@ func (p *planner) nameTables() error {
 			}
 		}
 	}
+	return nil
+}
+
+var errUnnamed = errors.New("a hint cannot tell the tables of its views or subqueries apart")
+
+// nameForHints gives a new alias to each table whose own is missing, repeated, or would end a comment.
+func (p *planner) nameForHints() error {
+	p.naming = naming{}
+	n := naming{taken: map[string]bool{}, plain: map[*block.Table]string{}, aliases: map[*block.Table]string{}}
+	var tables []*block.Table
+	uses, places := map[string]int{}, map[pgparse.Span]int{}
+	for _, b := range p.Blocks {
+		for _, t := range b.Tables {
+			if n.taken[t.Item.Alias] = true; !b.Repeat {
+				tables = append(tables, t)
+				uses[t.Item.Alias]++
+				places[t.Item.AliasSpan]++
+			}
+		}
+	}
+	isFit := func(alias string) bool { return alias != "" && uses[alias] == 1 && !strings.Contains(alias, "*") }
+	for _, token := range pgparse.Tokens(p.Text) { // so that no name comes to mean something else
+		n.taken[token.Value()] = true
+	}
+	for _, t := range slices.Backward(tables) {
+		if it := t.Item; !isFit(it.Alias) && it.AliasSpan.End > 0 && places[it.AliasSpan] == 1 {
+			uses[it.Alias]--
+			n.plain[t] = n.unique(strings.ReplaceAll(it.Alias, "*", ""))
+			n.aliases[t] = pgparse.Quote(n.plain[t])
+		}
+	}
+	if slices.ContainsFunc(tables, func(t *block.Table) bool {
+		return n.plain[t] == "" && !isFit(t.Item.Alias) && (t.Block.All&^t.Block.Idle()).Len() > 1
+	}) {
+		return errUnnamed
+	}
+	p.naming = n
 	return nil
 }
 

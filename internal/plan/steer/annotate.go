@@ -29,8 +29,8 @@ func Annotate(r Request, reply string, steered bool) (*Annotation, error) {
 	if json.Unmarshal([]byte(reply), &list) != nil || len(list) != 1 || list[0].Plan == nil {
 		return nil, errors.New("the server's reply is not a plan")
 	}
-	if !steered && r.Backend == Rewrite {
-		r.Backend = HintPlan // which sees the blocks as the server does
+	if !steered {
+		r.Backend = PlanAdvice // which sees the blocks and their aliases as the server does
 	}
 	blocks, err := block.Analyse(r.Statement.Template.Resolved(), r.Statement.Graph,
 		block.Options{Rewrites: r.Backend == Rewrite, AnyOrder: true, Describes: true, Params: r.Params})
@@ -53,9 +53,11 @@ func Annotate(r Request, reply string, steered bool) (*Annotation, error) {
 		if err := p.nameTables(); err != nil {
 			return nil, err
 		}
+	} else if r.Backend == HintPlan {
+		_ = p.nameForHints() // if it fails, the text has kept its aliases too
 	}
 	root := list[0].Plan
-	p.identify(root, p.aliasesOf(r.Backend == Rewrite))
+	p.identify(root, p.aliasesOf(p.plain))
 	p.findParts(root)
 	return annotate(root, part{}), nil
 }

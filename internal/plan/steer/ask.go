@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
@@ -43,7 +42,6 @@ func (p *planner) askSizes() error {
 	}
 	for i := 0; i < len(questions); i++ {
 		t := questions[i].table
-		m := p.models[t.Block]
 		if t.atoms == 0 {
 			t.factor, t.scan = min(t.factor, max(answers[i].Rows, 1)), unitCost*answers[i].Cost
 			if len(p.askable(t, t.guessed)) == len(t.guessed) {
@@ -53,10 +51,9 @@ func (p *planner) askSizes() error {
 			t.factor = min(t.factor, math.Sqrt(answers[i].Rows/max(answers[i+1].Rows, 1)))
 			i++
 		}
-		m.sizer, m.joins = nil, map[block.Set]float64{}
-		for _, tie := range m.ties {
-			tie.values = nil
-		}
+	}
+	for _, b := range p.Blocks {
+		p.models[b].resize()
 	}
 	return nil
 }

@@ -128,7 +128,7 @@ func (p *planner) likeliest(tables []*table, n *node) *table {
 }
 
 // aliasesOf returns the tables by the names that EXPLAIN gives their scans, but for the numbers.
-func (p *planner) aliasesOf(rewritten bool) map[string][]*table {
+func (p *planner) aliasesOf(renamed map[*block.Table]string) map[string][]*table {
 	aliases := map[string][]*table{}
 	for _, b := range p.Blocks { // a rewrite does not write the tables in views
 		for _, t := range b.Tables {
@@ -138,10 +138,7 @@ func (p *planner) aliasesOf(rewritten bool) map[string][]*table {
 		}
 	}
 	for _, t := range p.order {
-		alias := t.Item.Alias
-		if own, renamed := p.plain[t]; renamed && rewritten {
-			alias = own
-		}
+		alias := cmp.Or(renamed[t], t.Item.Alias)
 		if t.Base != nil && t.Base != t.Item {
 			alias = t.Base.Alias
 		}

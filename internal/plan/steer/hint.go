@@ -1,8 +1,9 @@
 package steer
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
@@ -10,32 +11,20 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
-var errUnnamed = errors.New("a hint cannot tell its tables apart by their aliases")
-
 // hint writes a comment for pg_hint_plan: the order, the methods and the sizes
 // that still matter then, which are those of the result and of the inputs of hash joins.
 func (p *planner) hint(cost float64) (*Text, error) {
-	uses := map[string]int{}
-	for _, b := range p.Blocks {
-		for _, t := range b.Tables {
-			if !b.Repeat {
-				uses[t.Item.Alias]++
-			}
-		}
+	if err := p.nameForHints(); err != nil {
+		return nil, err
 	}
 	var hints []string
 	for _, m := range p.joining() {
-		for t := range m.block.In(m.plan.Tables) {
-			if alias := t.Item.Alias; alias == "" || uses[alias] > 1 || strings.Contains(alias, "*/") || strings.Contains(alias, "/*") {
-				return nil, errUnnamed
-			}
-		}
 		var joins []string
 		hints = append(append(hints, "Leading("+m.leading(m.plan, true, &joins)+")"), joins...)
 		tables, indexes := m.insistences()
 		for i, t := range tables {
 			if !strings.Contains(indexes[i], "*") {
-				hints = append(hints, "IndexOnlyScan("+pgparse.Quote(t.Item.Alias)+" "+pgparse.Quote(indexes[i])+")")
+				hints = append(hints, "IndexOnlyScan("+p.hintName(t.Table)+" "+pgparse.Quote(indexes[i])+")")
 			}
 		}
 	}
@@ -49,9 +38,20 @@ func (p *planner) hint(cost float64) (*Text, error) {
 
 func (p *planner) hinted(hints []string) *Text {
 	hint := "/*+ " + strings.Join(hints, " ") + " */"
-	text := p.unchanged(hint + " ")
-	text.Hint = hint
+	r := &rewriter{planner: p}
+	var edits []edit
+	for t, alias := range p.aliases {
+		for _, at := range append(slices.Clip(t.Item.Qualifiers), t.Item.AliasSpan) {
+			edits = append(edits, edit{at, func() { r.writeFor(alias, at) }})
+		}
+	}
+	text := p.compose(&r.builder, hint+" ", func(s pgparse.Span) { r.copyWith(s, edits) })
+	text.Hint, text.aliases = hint, p.plain
 	return text
+}
+
+func (p *planner) hintName(t *block.Table) string {
+	return cmp.Or(p.aliases[t], pgparse.Quote(t.Item.Alias))
 }
 
 func setHints(settings []Setting) (hints []string) {
@@ -84,7 +84,7 @@ func (m *model) leading(p *joinorder.Plan, sized bool, joins *[]string) string {
 func (m *model) aliasList(tables block.Set) string {
 	var aliases []string
 	for t := range m.block.In(tables) {
-		aliases = append(aliases, pgparse.Quote(t.Item.Alias))
+		aliases = append(aliases, m.hintName(t))
 	}
 	return strings.Join(aliases, " ")
 }

@@ -59,7 +59,7 @@ func (p *planner) judge(text *Text) (*verdict, error) {
 			return nil, errors.New("the server would not follow the advice")
 		}
 	}
-	p.identify(e.Plan, p.aliasesOf(p.Backend == Rewrite && text.Settings != nil))
+	p.identify(e.Plan, p.aliasesOf(text.aliases))
 	v := &verdict{reads: map[*table]float64{}, beliefs: map[part]float64{}}
 	p.findParts(e.Plan)
 	if v.cost = v.node(e.Plan, part{}, 1).total(); e.JIT != nil {

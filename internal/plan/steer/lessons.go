@@ -21,6 +21,8 @@ type lessons struct {
 	loops, neverStops bool
 	// beaten is set if PostgreSQL's own plan was far worse.
 	beaten bool
+	// matches counts the times that it was as good as any that a hint can get.
+	matches int
 	// sound has the signatures of the plans that the server has followed.
 	sound []uint64
 	begun time.Time

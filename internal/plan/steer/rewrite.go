@@ -52,7 +52,7 @@ func (p *planner) rewrite(cost float64) *Text {
 		text.Settings = append(text.Settings, onlyHashJoins...)
 	}
 	text.Settings = append(text.Settings, withoutExtras(cost)...)
-	p.order = slices.Concat(r.unfenced, r.fenced)
+	text.aliases, p.order = p.plain, slices.Concat(r.unfenced, r.fenced)
 	return text
 }
 

@@ -177,30 +177,54 @@ func (m *model) summarise() error {
 // guessFactors sizes what the summary does not cover, before PostgreSQL has been asked.
 func (m *model) guessFactors() {
 	for _, t := range m.tables {
-		switch t.factor = 1; {
-		case t.Inner != nil && t.atoms != 0:
-			t.factor = min(m.innerRows(t)/max(m.subjoins.Rows(t.atoms), 1), 1e6)
-			if t.Item.CTE != nil && !t.Item.CTE.Inlined() { // its rows are counted without the conditions from outside
-				t.factor = 1
-			}
-		case t.atoms != 0:
-		case t.Stored != nil:
-			t.factor = max(float64(t.Stored.Rows), 1)
-		case t.Inner != nil:
-			t.factor = m.innerRows(t)
-			continue
-		default:
-			t.factor = m.listedRows(t)
-			continue
+		m.guessFactor(t)
+	}
+}
+
+func (m *model) guessFactor(t *table) {
+	switch t.factor = 1; {
+	case t.Inner != nil && t.atoms != 0:
+		t.factor = m.models[t.Inner[0]].correction()
+	case t.atoms != 0:
+	case t.Stored != nil:
+		t.factor = max(float64(t.Stored.Rows), 1)
+	case t.Inner != nil:
+		t.factor = m.innerRows(t)
+		return
+	default:
+		t.factor = m.listedRows(t)
+		return
+	}
+	for _, pin := range t.Pins {
+		_, correlated := m.TablesIn(pin.Condition, m.block)
+		if slices.Contains(t.guessed, pin.Condition) && (t.atoms == 0 || correlated || pin.Expr.Column == nil) {
+			t.factor *= min(1, float64(pin.Values)/m.valuesOf(pin.Term))
 		}
-		for _, pin := range t.Pins {
-			_, correlated := m.TablesIn(pin.Condition, m.block)
-			if slices.Contains(t.guessed, pin.Condition) && (t.atoms == 0 || correlated || pin.Expr.Column == nil) {
-				t.factor *= min(1, float64(pin.Values)/m.valuesOf(pin.Term))
-			}
-		}
-		if t.atoms == 0 {
-			t.factor = max(t.factor, 1)
+	}
+	if t.atoms == 0 {
+		t.factor = max(t.factor, 1)
+	}
+}
+
+// correction is the ratio of the block's rows to those that the summary gives the atoms that it lends.
+func (m *model) correction() float64 {
+	var atoms uint64
+	for t := range m.block.Own.Each() {
+		atoms |= m.table(t).atoms
+	}
+	const most = 1e6
+	return min(max(m.resultRows(), 1)/max(m.subjoins.Rows(atoms), 1), most)
+}
+
+// resize follows a change of factors, in this block or in those that it reads.
+func (m *model) resize() {
+	m.sizer, m.joins = nil, map[block.Set]float64{}
+	for _, tie := range m.ties {
+		tie.values = nil
+	}
+	for _, t := range m.tables {
+		if t.Inner != nil && t.Base == nil {
+			m.guessFactor(t)
 		}
 	}
 }

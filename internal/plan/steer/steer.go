@@ -135,17 +135,13 @@ func (p *planner) close() {
 
 // draft plans every block in the light of the lessons so far, and writes the result.
 func (p *planner) draft() (text *Text, err error) {
-	cost := 0.0
 	p.deadline = time.Now().Add(p.Budget)
 	for _, b := range p.Blocks {
-		m := p.models[b]
-		if err := m.search(); err != nil {
+		if err := p.models[b].search(); err != nil {
 			return nil, err
 		}
-		if b.Holder == nil { // the rest are counted where they are read
-			cost += m.cost
-		}
 	}
+	cost := p.cost()
 	switch p.Backend {
 	case Rewrite:
 		text = p.rewrite(cost)
@@ -159,6 +155,16 @@ func (p *planner) draft() (text *Text, err error) {
 	}
 	text.Cost, text.Shape, text.Hurried = time.Duration(min(cost, 1e18)), p.shape(), time.Now().After(p.deadline)
 	return text, nil
+}
+
+// cost is that of the latest draft.
+func (p *planner) cost() (total float64) {
+	for _, b := range p.Blocks {
+		if b.Holder == nil { // the rest are counted where they are read
+			total += p.models[b].cost
+		}
+	}
+	return total
 }
 
 // worthWorkers is the running time that repays starting parallel workers.
@@ -219,7 +225,7 @@ func (p *planner) verified() (*Text, error) {
 // beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost,
 // or asking for that plan would take longer than it could save.
 func (p *planner) beats(cost float64) error {
-	if p.Cheap == 0 || p.lessons.beaten || inquiryTime+p.planningTime() > cost*(worthSteering-1) {
+	if p.Cheap == 0 || p.lessons.beaten || !p.repaysAsking(cost) {
 		return nil
 	}
 	p.order = p.rangeTableOrder()
@@ -233,22 +239,41 @@ func (p *planner) beats(cost float64) error {
 	return nil
 }
 
+// repaysAsking reports whether a question to the server takes a small part of a run's cost.
+func (p *planner) repaysAsking(cost float64) bool {
+	return inquiryTime+p.planningTime() <= cost*(worthSteering-1)
+}
+
+// enoughMatches is how often PostgreSQL's own plan must be as good, before cheap values are no longer asked about.
+const enoughMatches = 3
+
 // hashOnly is for a statement whose tables a hint cannot name. Nested loops over
 // underestimated rows are most of what goes wrong, and a setting can forbid those.
 func (p *planner) hashOnly(why error) (*Text, error) {
-	text := p.hinted(append(setHints(onlyHashJoins), setHints(withoutExtras(0))...))
-	p.order = p.rangeTableOrder()
-	hashed, err := p.judge(text)
-	if err != nil {
-		return nil, err
+	why = fmt.Errorf("%w; rewrite mode can steer it", why)
+	best := p.cost()
+	if p.lessons.matches >= enoughMatches && !p.repaysAsking(best) {
+		return nil, why
 	}
+	p.order = p.rangeTableOrder()
 	own, err := p.judge(p.unchanged(""))
 	if err != nil {
 		return nil, err
 	}
-	if hashed.oversized || own.cost < hashed.cost*worthSteering && p.Cheap > 0 {
-		return nil, fmt.Errorf("%w; rewrite mode can steer it", why)
+	if p.Cheap > 0 && own.cost < (best+p.planningTime())*worthSteering {
+		p.lessons.matches++
+		return nil, errGoodEnough
 	}
+	text := p.hinted(append(setHints(onlyHashJoins), setHints(withoutExtras(0))...))
+	hashed, err := p.judge(text)
+	if err != nil {
+		return nil, err
+	}
+	if hashed.oversized || own.cost < hashed.cost*worthSteering && p.Cheap > 0 {
+		p.lessons.matches++
+		return nil, why
+	}
+	p.lessons.matches = -enoughMatches // other values may need it too
 	text.Cost, text.Shape = time.Duration(min(hashed.cost, 1e18)), p.shape()
 	return text, nil
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
@@ -22,11 +23,16 @@ type Text struct {
 	// Hurried is set if the search ran out of time.
 	Hurried bool
 
+	// aliases holds those that it has given to tables.
+	aliases  map[*block.Table]string
 	original string
 	pieces   []piece
 	// query is the part of SQL that is a SELECT.
 	query pgparse.Span
 }
+
+// IsRewritten reports whether more has changed than a hint in front.
+func (t *Text) IsRewritten() bool { return len(t.aliases) > 0 }
 
 // Setting is a value for one of the server's parameters.
 type Setting struct{ Name, Value string }

@@ -41,6 +41,9 @@ func (r *resolver) aliased(it *Item, alias *pg.Alias) (*Item, names) {
 	if alias != nil {
 		t = table{alias: alias.GetAliasname()}
 	}
+	if t.item = it; it.Kind != Function {
+		it.AliasSpan = r.aliasSpan(it.Span, alias)
+	}
 	r.grow(len(it.Columns))
 	r.rename(it, namesOf(alias.GetColnames()))
 	for _, c := range it.Columns {
@@ -197,7 +200,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 
 // merging returns one side of a USING.
 func (r *resolver) merging(name string, side names) *Expr {
-	if c := r.lookUp([]string{name}, &scope{from: side}); c != nil {
+	if c := r.lookUp([]string{name}, -1, &scope{from: side}); c != nil {
 		return use(c)
 	}
 	r.doubt(doubtName)

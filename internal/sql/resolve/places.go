@@ -196,6 +196,22 @@ func (r *resolver) functionSpan(location int32, ordinality bool, alias *pg.Alias
 	return r.span(first, end)
 }
 
+// aliasSpan returns that of the alias after an item, an empty one if it has none, or zero if more stands between them.
+func (r *resolver) aliasSpan(item Span, alias *pg.Alias) Span {
+	i := r.index(item.End)
+	if r.at(i).Is("as") {
+		i++
+	}
+	switch t := r.at(i); {
+	case item.End == 0, t.Is("*"), r.at(r.index(item.Start)-2).Is("only") && t.Is(")"):
+	case alias == nil:
+		return Span{Start: item.End, End: item.End}
+	case t.Value() == alias.GetAliasname():
+		return t.Span
+	}
+	return Span{}
+}
+
 // parenthesesAround returns the span of the subquery that has an extent.
 func (r *resolver) parenthesesAround(e extent) Span {
 	for i := r.at(r.index(e.first)).opener; e.set && i >= 0; i = r.at(i).opener {

@@ -91,7 +91,7 @@ func (r *resolver) output(target *pg.ResTarget, span Span, q *Query, s *scope) {
 	if last := len(path) - 1; last >= 0 && path[last] == "" {
 		all, known := s.from.row, true
 		if last > 0 {
-			all, known = r.table(path[:last], s)
+			all, known = r.table(path[:last], target.GetVal().GetColumnRef().GetLocation(), s)
 		}
 		if !known || all.open != nil || all.columns == nil {
 			q.Open = true

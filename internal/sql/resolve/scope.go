@@ -28,6 +28,8 @@ type names struct {
 type table struct {
 	schema, alias string
 	row
+	// item is nil for the alias of a join.
+	item *Item
 }
 
 func (n names) beside(m names) names {
@@ -68,11 +70,14 @@ const (
 )
 
 // table finds the columns that a qualifier, such as t or public.t, stands for.
-func (r *resolver) table(qualifier []string, s *scope) (row, bool) {
+func (r *resolver) table(qualifier []string, location int32, s *scope) (row, bool) {
 	n := len(qualifier)
 	for ; s != nil; s = s.outer {
 		for _, t := range s.from.tables {
 			if t.alias == qualifier[n-1] && (n == 1 || t.schema == qualifier[n-2]) {
+				if first := r.index(int(location)); t.item != nil && r.tokens != nil {
+					t.item.Qualifiers = append(t.item.Qualifiers, r.span(first, first+2*n-1))
+				}
 				return t.row, true
 			}
 		}
@@ -110,10 +115,10 @@ func (r *resolver) assume(in row, name string) *Column {
 	return it.Columns[len(it.Columns)-1]
 }
 
-func (r *resolver) lookUp(path []string, s *scope) *Column {
+func (r *resolver) lookUp(path []string, location int32, s *scope) *Column {
 	last := len(path) - 1
 	if last > 0 {
-		in, _ := r.table(path[:last], s)
+		in, _ := r.table(path[:last], location, s)
 		if c := r.find(in, path[last]); c != nil {
 			return c
 		}
@@ -133,7 +138,7 @@ func (r *resolver) lookUp(path []string, s *scope) *Column {
 
 func (r *resolver) column(ref *pg.ColumnRef, s *scope) *Expr {
 	path := namesOf(ref.GetFields())
-	c := r.lookUp(path, s)
+	c := r.lookUp(path, ref.GetLocation(), s)
 	if c == nil {
 		r.doubt(doubtName)
 		r.saw(ref.GetLocation())

@@ -163,8 +163,12 @@ type Item struct {
 	// Alias is what the rest of the query calls the item.
 	Name, Alias string
 	// Span covers a name, a subquery with its parentheses, or a function with its alias.
-	Span    Span
-	Columns []*Column
+	Span Span
+	// AliasSpan is where a table's or a subquery's alias is, or where one could go. It is zero
+	// for any other item. Qualifiers are the places where the alias stands before a column.
+	AliasSpan  Span
+	Qualifiers []Span
+	Columns    []*Column
 	// Open is set if it may have other columns.
 	Open bool
 
