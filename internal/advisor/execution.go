@@ -3,11 +3,13 @@ package advisor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
@@ -34,7 +36,7 @@ type execution struct {
 	role     string
 	// paced is set if log.per_second applies, and muted if it has no record unless it is slow or fails.
 	paced, muted bool
-	// postponed is set while it has not been estimated for that reason.
+	// postponed is set if it is estimated only for its record, after it has run.
 	postponed bool
 	// partial is set if the reply may show only some of the rows that were summarised.
 	partial bool
@@ -69,13 +71,34 @@ func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 	c := r.generation.config
 	x.paced = c.Log.PerSecond > 0 && !sent.Explain && sent.Command != sqltocq.Declare && !s.settings.current.notice
 	x.muted = x.paced && s.advisor.pacer.admit(x.paceKey(), &c.Log)
-	mode := s.mode(c)
-	if x.postponed = x.muted && (query.Template == nil || mode != config.Hint && mode != config.Rewrite || query.neverSteered(mode) != nil); x.postponed {
+	if x.postponed = s.canPostpone(x); x.postponed {
 		r.keepParams()
 	} else {
 		x.evaluate(now)
 	}
 	return x
+}
+
+// canPostpone reports whether the server would get the same with an estimate as without.
+// It records the reason that steering would give.
+func (s *session) canPostpone(x *execution) bool {
+	mode := s.mode(x.generation.config)
+	steers := mode == config.Hint || mode == config.Rewrite
+	if x.query.Template == nil || x.muted && !steers {
+		return x.muted
+	}
+	if !x.muted && (x.canComment && mode != config.Observe || s.settings.current.notice) {
+		return false
+	}
+	// Records are finished one at a time, so only quick estimates are left to them.
+	never := x.query.neverSteered(mode)
+	if never == nil || !x.muted && !errors.Is(never, steer.ErrCheap) && x.query.Template.Atoms() > 1 {
+		return false
+	}
+	if steers && !x.muted {
+		x.record.Reason = notSteered + never.Error()
+	}
+	return true
 }
 
 func (s *session) mode(c *config.Config) config.Mode { return cmp.Or(s.settings.current.mode, c.Mode) }
@@ -119,7 +142,7 @@ func joinNotes(a, b string) string {
 // describe adds to the record what the client did not have to wait for.
 func (x *execution) describe() {
 	if x.postponed {
-		if x.evaluate(time.Now()); x.estimate != nil {
+		if x.evaluate(time.Now()); x.estimate != nil && x.muted {
 			x.record.Reason = "it was relayed as it came (log.per_second)"
 		}
 	}

@@ -167,11 +167,10 @@ func (gen *generation) translate(t text, in *scope) []statement {
 	if statements, ok := gen.translations.GetIfPresent(key); ok {
 		return statements
 	}
-	shared := gen.share(t, in)
-	if shared == nil {
+	statements := gen.share(t, in)
+	if statements == nil {
 		return gen.translateAlone(t, in)
 	}
-	statements := []statement{*shared}
 	if gen.repeatedTexts.again(key) {
 		gen.translations.Set(key, statements)
 	}

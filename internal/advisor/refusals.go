@@ -54,9 +54,9 @@ func (s *session) maySteer(x *execution, mode config.Mode, reveals bool) bool {
 	why := cmp.Or(s.advisor.refusalOf(x.refusal), s.advisor.refusalOf(x.refusal.ofAll()))
 	switch {
 	case !reveals && !x.generation.config.Steering.AllRoles:
-		x.record.Reason = "not steered: the role may not see estimates (steering.all_roles)"
+		x.record.Reason = notSteered + "the role may not see estimates (steering.all_roles)"
 	case !reveals && x.statement.Explain:
-		x.record.Reason = "not steered: the plan would show estimates to a role that may not see them"
+		x.record.Reason = notSteered + "the plan would show estimates to a role that may not see them"
 	case why != "":
 		x.record.Reason = refusedReason + why
 	default:
@@ -65,7 +65,7 @@ func (s *session) maySteer(x *execution, mode config.Mode, reveals bool) bool {
 	return false
 }
 
-const refusedReason = "not steered: the server refused the steered copy: "
+const refusedReason = notSteered + "the server refused the steered copy: "
 
 // noteRefusal corrects the record of an execution that ran unsteered after all.
 func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
@@ -74,7 +74,7 @@ func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 		x.guarded = nil
 		r.Action, r.Hint, r.RewrittenSQL, r.Settings = record.Observed, "", "", ""
 		if r.Reason = refusedReason + o.Refusal; o.Refusal == "" {
-			r.Reason = "not steered: the messages around it rule it out"
+			r.Reason = notSteered + "the messages around it rule it out"
 		}
 	}
 	// Without a second try there is no telling whose fault it was, except that a value's is of class 22.

@@ -23,8 +23,8 @@ type shape struct {
 
 var outlines = sync.Pool{New: func() any { return new(literal.Outline) }}
 
-// share returns a statement by way of its shape, or nil if it has to be translated by itself.
-func (gen *generation) share(t text, in *scope) *statement {
+// share returns a text's one statement by way of its shape, or nil if it has to be translated by itself.
+func (gen *generation) share(t text, in *scope) []statement {
 	if t.unreadable != "" || len(t.sql) > gen.config.Estimate.MaxStatementKB<<10 || !utf8.ValidString(t.sql) {
 		return nil
 	}
@@ -56,7 +56,8 @@ func (gen *generation) share(t text, in *scope) *statement {
 	if shared == nil {
 		return nil
 	}
-	own := *shared
+	statements := []statement{*shared}
+	own := &statements[0]
 	own.shared, own.ownParams, own.logged = true, o.Params, gen.forLog(t.sql)
 	own.literals = make([]sqltocq.Param, 0, len(o.Literals))
 	for i, l := range o.Literals {
@@ -64,7 +65,7 @@ func (gen *generation) share(t text, in *scope) *statement {
 			own.literals = append(own.literals, sqltocq.Param{Text: l.Value})
 		}
 	}
-	return &own
+	return statements
 }
 
 func (gen *generation) newShape(o *literal.Outline, t text, in *scope) shape {

@@ -46,6 +46,8 @@ type steered struct {
 	hurried int
 }
 
+const notSteered = "not steered: "
+
 // worthRetry is how many times as long as a search a plan must take, for a hurried one to be searched for again.
 const worthRetry = 4
 
@@ -53,7 +55,7 @@ const worthRetry = 4
 func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *proxy.Advice) bool {
 	plan, err := s.choose(x, mode, reveals)
 	if err != nil {
-		x.record.Reason = "not steered: " + err.Error()
+		x.record.Reason = notSteered + err.Error()
 		return false
 	}
 	advice.Steering = plan.steering

@@ -17,6 +17,9 @@ func Escape(text string) string { return escape(text, "") }
 func EscapeLines(text string) string { return escape(text, "\n\t") }
 
 func escape(text, kept string) string {
+	if !strings.ContainsFunc(text, func(c rune) bool { return c == utf8.RuneError || controls(c) }) {
+		return text
+	}
 	var out strings.Builder
 	for text != "" {
 		c, size := utf8.DecodeRuneInString(text)
