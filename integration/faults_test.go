@@ -169,6 +169,11 @@ func TestSecretsAndRecordsAreKept(t *testing.T) {
 		}
 	}
 
+	declare := simple("BEGIN", "DECLARE c CURSOR FOR SELECT a.s"+threeHops)
+	if record := r.compare(t, "postgres", "FETCH 800", declare, step{&pgproto3.Execute{Portal: "c", MaxRows: 1000}}, simple("FETCH ALL c", "COMMIT"))[0]; record.Actual != nil {
+		t.Errorf("after an Execute of a cursor, actual is %v", *record.Actual)
+	}
+
 	db.Exec(t, "INSERT INTO hidden SELECT i, 1, i FROM generate_series(1000, 1999) i")
 	eventually(t, "the summary of the view to be stale", func() bool {
 		return strings.Contains(psql(t, r.via(db.URL), "-c", throughView).ok(t), "approximate")

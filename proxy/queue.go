@@ -110,6 +110,7 @@ type conversation struct {
 	earlyAdvice   *Advice       // for the Bind that came together with the last Parse
 	attempt       *attempt      // whose verdict is awaited
 	sentAhead     int           // how many of the client's next messages have gone with a steered Bind
+	strays        int           // counts the Executes of named portals that no Bind of an advised statement has made
 	runs          uint64        // counts the client's messages that run something
 
 	// Seen from the replies:

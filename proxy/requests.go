@@ -78,6 +78,8 @@ func (s *session) inspectRequest(kind byte, size int) (pass bool, err error) {
 		if name, _, ok := wire.String(body); ok {
 			if r.execution = s.portalNamed(name); r.execution != nil {
 				r.edit = r.execution.edit
+			} else if len(name) > 0 {
+				s.strays++
 			}
 		}
 		s.expect(r)

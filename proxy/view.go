@@ -23,6 +23,9 @@ func (v advisorView) TxStatus() byte { return v.s.txStatus }
 
 func (v advisorView) InPipeline() bool { return v.s.executed }
 
+// StrayExecutes counts those that may have taken rows from a cursor.
+func (v advisorView) StrayExecutes() int { return v.s.strays }
+
 func (v advisorView) Notice(message string) {
 	v.s.notices = v.s.notices.Notice(strings.ReplaceAll(message, "\x00", ""))
 }

@@ -86,8 +86,17 @@ func (s *session) fetched(st *statement, o proxy.Outcome) {
 		s.closeCursor(st.Name)
 	case st.Count < 0 || o.Rows < st.Count:
 		c.total.Status, c.total.Tag = proxy.Completed, o.Tag
+		c.partial = c.partial || c.strays != s.strayExecutes()
 		s.closeCursor(st.Name)
 	}
+}
+
+// strayExecutes counts the times that the protocol's own Execute may have read a cursor.
+func (s *session) strayExecutes() int {
+	if conn, ok := s.conn.(interface{ StrayExecutes() int }); ok {
+		return conn.StrayExecutes()
+	}
+	return 0
 }
 
 // closeCursor writes a cursor's record; "" stands for all of them.

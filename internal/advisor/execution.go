@@ -46,8 +46,8 @@ type execution struct {
 	guarded *steered
 	// refusal is what to remember if the server refuses its steered copy.
 	refusal refusal
-	// moves is the session's count when it began.
-	moves int
+	// moves and strays are the session's counts when it began.
+	moves, strays int
 }
 
 // begin estimates a statement, unless that can wait to see whether it gets a record. It
@@ -65,6 +65,9 @@ func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 		Time: now, SQL: sent.logged, Fingerprint: query.Fingerprint, Database: s.database, User: s.user,
 		Explain: sent.Explain, Batch: len(r.statements) > 1, Action: record.Skipped, Reason: query.Reason,
 	}}
+	if sent.Command == sqltocq.Declare {
+		x.strays = s.strayExecutes()
+	}
 	if query.Graph != nil {
 		x.graph, x.record.Graph = r.generation.graphs[query.Graph], query.Graph.Name
 	}

@@ -164,3 +164,31 @@ func TestCollations(t *testing.T) {
 		t.Error("a join that ignores case is taken to be exact")
 	}
 }
+
+func TestPoliciesThatRunCode(t *testing.T) {
+	db := pgtest.NewDatabase(t, `
+		CREATE TABLE t (s int, p int, o int);
+		ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+		CREATE POLICY rule ON t USING (true);
+		CREATE FUNCTION "Procedural"(int, int) RETURNS bool LANGUAGE plpgsql AS 'BEGIN RETURN true; END';
+		CREATE OPERATOR ### (leftarg = int, rightarg = int, function = "Procedural");
+		CREATE FUNCTION tenant() RETURNS int LANGUAGE sql AS $$SELECT current_setting('app.tenant')::int$$;
+		CREATE FUNCTION same_tenant(int) RETURNS bool LANGUAGE sql AS 'SELECT $1 = tenant()';
+		CREATE FUNCTION wraps() RETURNS bool LANGUAGE sql AS 'SELECT "Procedural" (1, 2)';
+		CREATE FUNCTION wraps_again() RETURNS bool LANGUAGE sql RETURN wraps()`)
+	cfg, err := config.Parse("f.toml", []byte("[[graph]]\nname = 'g'\ntriple_table = [{name = 't', subject = 's', predicate = 'p', object = 'o'}]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	conn := db.Connect(t)
+	for condition, want := range map[string]bool{"s > 0": false, "same_tenant(s)": false, `"Procedural"(s, o)`: true, "s ### o": true, "wraps_again()": true} {
+		db.Exec(t, "ALTER POLICY rule ON t USING ("+condition+")")
+		m, err := catalog.Resolve(t.Context(), conn, cfg.Graphs[0])
+		if err == nil {
+			err = m.ReadSurroundings(t.Context(), conn)
+		}
+		if err != nil || m.Tables[0].Access.PolicyRunsCode != want {
+			t.Errorf("%s: want %v; %v", condition, want, err)
+		}
+	}
+}

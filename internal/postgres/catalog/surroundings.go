@@ -94,6 +94,25 @@ const family = `
 		UNION
 		SELECT root, inhrelid FROM family JOIN pg_inherits ON inhparent = member)`
 
+// policiesThatPlan lists the tables with a row policy that can reach a function which keeps plans of
+// its own: one in a procedural language, or from PostgreSQL 18 on one in SQL that reads a table. The
+// catalog does not say what a function in SQL calls, so it is taken to call each that its text names.
+const policiesThatPlan = `
+	WITH RECURSIVE reached(relation, function) AS (
+		SELECT polrelid, coalesce(oprcode::oid, refobjid)
+		FROM pg_policy p JOIN pg_depend ON objid = p.oid AND classid = 'pg_policy'::regclass
+		LEFT JOIN pg_operator o ON o.oid = refobjid AND refclassid = 'pg_operator'::regclass
+		WHERE polcmd IN ('r', '*') AND refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
+		UNION
+		SELECT relation, called.oid
+		FROM reached JOIN pg_proc f ON f.oid = function JOIN pg_language l ON l.oid = f.prolang AND lanname = 'sql',
+		     LATERAL (SELECT regexp_replace(lower(pg_get_functiondef(f.oid)), '[[:space:]"]', '', 'g') OFFSET 0) d(body),
+		     pg_proc called
+		WHERE called.oid >= 16384 AND strpos(body, lower(called.proname) || '(') > 0)
+	SELECT relation FROM reached JOIN pg_proc f ON f.oid = function JOIN pg_language l ON l.oid = prolang
+	WHERE CASE lanname WHEN 'sql' THEN current_setting('server_version_num')::int >= 180000 AND pg_get_functiondef(f.oid) ~* '[[:<:]]from[[:>:]]'
+	      ELSE lanname NOT IN ('internal', 'c') END`
+
 func readAccess(ctx context.Context, conn *pgx.Conn, relations []*Relation) error {
 	byOID := map[uint32]*Relation{}
 	for _, r := range relations {
@@ -114,10 +133,7 @@ func readAccess(ctx context.Context, conn *pgx.Conn, relations []*Relation) erro
 		       array_agg(round(coalesce(CASE WHEN n_distinct < 0 THEN -n_distinct * size ELSE n_distinct END, 0)) ORDER BY attnum),
 		       ARRAY(SELECT attname::text FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
 		             WHERE conrelid = c.oid AND contype = 'p' AND NOT condeferrable ORDER BY attnum),
-		       bool_or(relrowsecurity) AND EXISTS (
-		           SELECT FROM pg_policy p JOIN pg_depend ON objid = p.oid AND classid = 'pg_policy'::regclass AND refclassid = 'pg_proc'::regclass
-		           JOIN pg_proc f ON f.oid = refobjid JOIN pg_language l ON l.oid = prolang
-		           WHERE polrelid = c.oid AND polcmd IN ('r', '*') AND lanname NOT IN ('internal', 'c', 'sql'))
+		       bool_or(relrowsecurity) AND c.oid IN (`+policiesThatPlan+`)
 		FROM size JOIN pg_class c ON c.oid = root JOIN pg_namespace n ON n.oid = relnamespace
 		JOIN pg_attribute a ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
 		LEFT JOIN stats s ON (schemaname, tablename, s.attname) = (nspname, relname, a.attname)
