@@ -75,10 +75,8 @@ func (a *Advisor) CacheBytes() uint64 {
 
 // Close writes the remaining records. Every session must have been closed.
 func (a *Advisor) Close() {
-
 	a.pacer.flush()
 	a.finisher.drain()
 	a.background.close()
-
 	a.live.server.Close()
 }

@@ -9,11 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
-
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"

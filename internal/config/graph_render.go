@@ -32,6 +32,20 @@ func Render(upstream string, graphs ...Graph) string {
 	return w.String()
 }
 
+// RenderGraph returns the part of [Render] for one graph.
+func RenderGraph(g Graph) string {
+	var w tomlWriter
+	w.graph(g)
+	return w.String()
+}
+
+// RenderTables returns the part of [RenderGraph] for its tables and dictionaries.
+func RenderTables(g Graph) string {
+	var w tomlWriter
+	w.tables(g)
+	return w.String()
+}
+
 type tomlWriter struct {
 	strings.Builder
 	indent string
@@ -47,6 +61,10 @@ func (w *tomlWriter) graph(g Graph) {
 		fmt.Fprintf(w, "target = %d\n", g.Target)
 	}
 	w.key("type_predicate", g.TypePredicate, "gives resources their classes")
+	w.tables(g)
+}
+
+func (w *tomlWriter) tables(g Graph) {
 	for _, t := range g.TripleTables {
 		w.table("triple_table", t)
 	}

@@ -11,21 +11,18 @@ import (
 func (r *Result) Render(upstream string) string {
 	var out strings.Builder
 	out.WriteString(config.RenderComments(append([]string{"Written by pgsumrdf init. Next: pgsumrdf check, then pgsumrdf serve."}, r.Notes...)))
-	head := config.Render(upstream)
-	out.WriteString("\n" + head)
+	out.WriteString("\n" + config.Render(upstream))
 	for _, g := range r.Graphs {
-		render := func(g config.Graph) string { return strings.TrimPrefix(config.Render(upstream, g), head) }
 		if len(g.Reasons) > 0 {
-			out.WriteString("\n" + config.RenderComments(g.Reasons) + strings.TrimPrefix(render(g.Graph), "\n"))
+			out.WriteString("\n" + config.RenderComments(g.Reasons) + strings.TrimPrefix(config.RenderGraph(g.Graph), "\n"))
 		}
-		bare := config.NewGraph(g.Name)
 		for i, miss := range g.NearMisses {
-			lines := render(withTables(bare, miss.Entry))
-			if len(g.Reasons) > 0 || i > 0 {
-				lines = strings.TrimPrefix(lines, render(bare))
+			render := config.RenderTables
+			if len(g.Reasons) == 0 && i == 0 { // nothing has begun the graph
+				render = config.RenderGraph
 			}
 			out.WriteString("\n#" + config.RenderComments([]string{"Near miss: " + miss.Entry.Name + ": " + miss.Reason}))
-			for line := range strings.Lines(lines) {
+			for line := range strings.Lines(render(withTables(config.NewGraph(g.Name), miss.Entry))) {
 				if line != "\n" {
 					out.WriteString("# " + line)
 				}

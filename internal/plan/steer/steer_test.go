@@ -10,12 +10,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-
 	"github.com/cockroachdb/datadriven"
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )

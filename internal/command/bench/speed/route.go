@@ -12,14 +12,13 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/command/serve"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 )
 
 // direct stands for the route that has no proxy.

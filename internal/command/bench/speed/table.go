@@ -7,9 +7,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/config"
-
 	"github.com/pgsumrdf/pgsumrdf/internal/command/bench"
+	"github.com/pgsumrdf/pgsumrdf/internal/config"
 )
 
 // isRegression reports whether a steered run was both twice as slow and 10 ms slower.
