@@ -6,6 +6,7 @@ import (
 	"maps"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -190,9 +191,19 @@ func TestReplayVerdicts(t *testing.T) {
 	_, lines, _ := strings.Cut(w.run("replay", "one.sql").ok(t), "\nmode = ")
 	w.configure(db.URL, "mode = "+lines+"cheap = '0s'\n"+steeringGraph)
 	p := w.serve()
-	psql(t, p.via(db.URL), "-c", faster, "-c", steerable).ok(t)
-	if records := p.waitForRecords(2); records[0].Action != "rewritten" || !strings.Contains(records[1].Reason, "steering.only") {
+	psql(t, p.via(db.URL), "-c", faster, "-c", steerable, "-c", "EXPLAIN (COSTS OFF) "+faster).ok(t)
+	if records := p.waitForRecords(3); !isSteered(records[0]) || !strings.Contains(records[1].Reason, "steering.only") || !isSteered(records[2]) {
 		t.Errorf("got %+v", records)
+	}
+
+	// What is excluded stays so, whatever is pasted next.
+	excluded := pgparse.Fingerprint(faster)
+	w.configure(db.URL, fmt.Sprintf("[steering]\nexclude = [%q]\n%s", excluded, steeringGraph))
+	if r := parseReplay(t, w.run("replay", "--json", "one.sql")); len(r.Only) != 0 || !slices.Equal(r.Exclude, []string{excluded}) {
+		t.Errorf("got %+v", r)
+	}
+	if out := w.run("explain", faster).ok(t); !strings.Contains(out, "Not steered: its fingerprint is in steering.exclude") {
+		t.Errorf("explain printed\n%s", out)
 	}
 }
 

@@ -106,10 +106,13 @@ var errEncoding = errors.New("it is neither ASCII nor UTF-8, so error positions 
 // unsteerable applies the rules that need no plan.
 func (x *execution) unsteerable() error {
 	c, e := x.generation.config, x.estimate
+	isIn := func(list []string) bool {
+		return slices.Contains(list, x.record.Fingerprint) || slices.Contains(list, steer.Fingerprint(&x.query.Statement))
+	}
 	switch {
-	case slices.Contains(c.Steering.Exclude, x.record.Fingerprint):
+	case isIn(c.Steering.Exclude):
 		return errors.New("its fingerprint is in steering.exclude")
-	case c.Steering.Only != nil && !slices.Contains(c.Steering.Only, x.record.Fingerprint):
+	case c.Steering.Only != nil && !isIn(c.Steering.Only):
 		return errors.New("its fingerprint is not in steering.only")
 	case x.statement.Command != sqltocq.Other:
 		return errors.New("it is an EXECUTE or a cursor, or has another effect on the session")

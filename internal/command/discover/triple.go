@@ -35,9 +35,13 @@ func (t *table) readAsTriples(f filter) *reading {
 			}
 		}
 	}
-	// Where both ends are of one kind, no clue tells them apart but their order and names.
-	if best != nil && best.endsAlike() && best.isBackwards() {
-		best = newReading(best.object, best.predicate, best.subject, f)
+	if best == nil {
+		return nil
+	}
+	// Where both ends are of one kind, no clue tells them apart but their order and names. RDF's own names always do.
+	reverse := newReading(best.object, best.predicate, best.subject, f)
+	if best.endsAlike() && best.isBackwards() || reverse.hasRDFNames() && slices.Contains(ends, best.object) {
+		return reverse
 	}
 	return best
 }

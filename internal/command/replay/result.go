@@ -14,7 +14,7 @@ type Result struct {
 	Times
 	// Different counts the fingerprints whose rows steering has changed.
 	Different int `json:"different"`
-	// Only lists the proven fingerprints, and Exclude those that steering harms.
+	// Only lists the proven fingerprints, and Exclude the config's and those that steering harms.
 	Only    []string `json:"only"`
 	Exclude []string `json:"exclude"`
 	// Statements has the largest saving first.
@@ -96,7 +96,7 @@ func (r reasons) costliest() []Reason {
 
 // sumUp gives the reason to the bands of which nothing has run.
 func (w *Workload) sumUp(shapes []*shape, reason string) *Result {
-	r := &Result{Mode: w.trial.Config.Mode, Only: []string{}, Exclude: []string{}, Statements: []Statement{}}
+	r := &Result{Mode: w.trial.Config.Mode, Only: []string{}, Exclude: append([]string{}, w.trial.Config.Steering.Exclude...), Statements: []Statement{}}
 	for _, s := range shapes {
 		statement, rest := s.sumUp()
 		if rest.executions > 0 {

@@ -12,6 +12,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/joinorder"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // lessons are what the server's plans for one shape of statement have taught.
@@ -76,10 +78,19 @@ func (m *Memory) keep(key memoryKey, l lessons) {
 	m.lessons.Set(key, l)
 }
 
+// Fingerprint is that of the query which a statement runs or explains, so that EXPLAIN is steered as its query is.
+func Fingerprint(s *sqltocq.Statement) string {
+	if !s.Explain {
+		return s.Fingerprint
+	}
+	resolved := s.Template.Resolved()
+	return pgparse.Fingerprint(resolved.Text[resolved.Start:])
+}
+
 // shape hashes the fingerprint, the back end, and each table's relation, predicate and graph. On a
 // triple table, one fingerprint covers queries that have nothing else in common.
 func (p *planner) shape() Shape {
-	key := append([]byte(p.Request.Statement.Fingerprint), byte(p.Backend))
+	key := append([]byte(Fingerprint(p.Request.Statement)), byte(p.Backend))
 	for _, b := range p.Blocks {
 		for _, a := range p.models[b].query.Atoms {
 			key = append(strconv.AppendInt(append(key, 0), int64(a.Relation), 10), ' ')
