@@ -128,6 +128,9 @@ func (x *execution) evaluate(now time.Time) {
 		})
 	}
 	out := x.record
+	if !x.generation.config.Log.Redact {
+		out.ParamTypes = x.paramTypes()
+	}
 	out.Action, out.Atoms, out.Estimate, out.Approximate = record.Observed, query.Template.Atoms(), x.estimate.rows, x.estimate.approximate
 	if x.graph.HidesRowsFrom(x.role) {
 		x.partial, out.Approximate = true, joinNotes(out.Approximate, "rows that policies may hide from the role were counted")
@@ -145,7 +148,7 @@ func joinNotes(a, b string) string {
 func (x *execution) describe() {
 	if x.postponed {
 		if x.evaluate(time.Now()); x.estimate != nil && x.muted {
-			x.record.Reason = "it was relayed as it came (log.per_second)"
+			x.record.Reason = record.Paced
 		}
 	}
 	if x.estimate != nil {

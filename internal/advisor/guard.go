@@ -2,23 +2,22 @@ package advisor
 
 import (
 	"strings"
-	"time"
-)
 
-// queryCanceled is the SQLSTATE of a timeout, whose duration is still a lower bound.
-const queryCanceled = "57014"
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+)
 
 // judge tells the guard how an execution went.
 func (s *session) judge(x *execution) {
 	r, guard := x.record, s.advisor.steerer.guard
 	switch {
 	case x.guarded == nil || r.DurationMS == nil:
-	case r.SQLState == "" || r.SQLState == queryCanceled:
-		observe := guard.Observe
-		if r.SQLState == queryCanceled {
-			observe = guard.TimedOut
+	case r.SQLState == "" || r.SQLState == record.Canceled:
+		run := steer.Run{
+			Steered: r.Action.Steered(), TimedOut: r.SQLState == record.Canceled,
+			Took: x.outcome.Duration, Cost: x.guarded.text.Cost, Reuse: x.reuse,
 		}
-		if observe(x.guarded.text.Shape, r.Action.Steered(), time.Duration(*r.DurationMS*float64(time.Millisecond)), x.guarded.text.Cost) {
+		if guard.Observe(x.guarded.text.Shape, run) {
 			s.advisor.logger.Info("steering made a statement slower, and is paused for it", "fingerprint", r.Fingerprint)
 		}
 	case r.Action.Steered() && blamesSteering(r.SQLState):

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
@@ -69,9 +70,10 @@ func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) && !slices.ContainsFunc(gen.translate(text, &s.settings.current), changesSession) {
 		return nil
 	}
+	reuse := new(steer.Reuse)
 	return func(b proxy.Binding) proxy.Advice {
 		canSteer := b.CanSteer && (b.CanComment || !s.doubts.about(text.sql))
-		return s.advise(&request{text: text, params: b.Params, extended: true, canComment: b.CanComment, canSteer: canSteer})
+		return s.advise(&request{text: text, params: b.Params, reuse: reuse, extended: true, canComment: b.CanComment, canSteer: canSteer})
 	}
 }
 
@@ -114,6 +116,8 @@ type request struct {
 	text
 	params                         []proxy.Param
 	extended, canComment, canSteer bool
+	// reuse is shared by the Binds of one Parse.
+	reuse *steer.Reuse
 
 	// advise fills in the rest.
 	generation *generation
@@ -191,6 +195,19 @@ func (r *request) keepParams() {
 	for i := range r.params {
 		r.params[i].Value = bytes.Clone(r.params[i].Value)
 	}
+}
+
+// paramTypes returns nil if no type is known.
+func (r *request) paramTypes() (types []uint32) {
+	for i, p := range r.params {
+		if params.IsBuiltIn(p.OID) {
+			if types == nil {
+				types = make([]uint32, len(r.params))
+			}
+			types[i] = p.OID
+		}
+	}
+	return types
 }
 
 // valuesKey encodes the literals and the bound values for an [estimateKey], without decoding them.

@@ -238,9 +238,11 @@ func (s *session) admit(x *execution, plan *steered) error {
 	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(plan.text.Shape):
 		return nil
 	}
-	switch s.advisor.steerer.guard.Decide(plan.text.Shape) {
+	switch s.advisor.steerer.guard.Decide(plan.text.Shape, x.reuse) {
 	case steer.Stopped:
 		return errors.New("steering made it slower, or made it fail")
+	case steer.Cached:
+		return errors.New("it is faster on the plan that the server keeps for its prepared statement")
 	case steer.Trial:
 		x.guarded = plan
 		return errors.New("it runs unchanged this time, to compare")

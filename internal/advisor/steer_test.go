@@ -91,7 +91,7 @@ func TestATimeoutCostsOneRun(t *testing.T) {
 	for range 20 {
 		advice, outcome := s.Query(threeHops), proxy.Outcome{Status: proxy.Completed, Duration: 10 * time.Millisecond}
 		if advice.Steering != nil {
-			outcome = proxy.Outcome{Status: proxy.Failed, SQLState: queryCanceled, Duration: 100 * time.Millisecond}
+			outcome = proxy.Outcome{Status: proxy.Failed, SQLState: record.Canceled, Duration: 100 * time.Millisecond}
 			timeouts++
 		}
 		advice.Done(outcome)

@@ -51,14 +51,14 @@ func Run(ctx context.Context, c *config.Config, script string, o Options, out io
 		return err
 	case err != nil:
 		// The server can still plan it.
-		e.statement = &trial.Statement{SQL: sql, Params: o.Params, Unsafe: err}
+		e.statement = &trial.Statement{SQL: sql, Params: o.Params, Unsafe: fmt.Errorf("it has no estimate: %w", err)}
 	default:
 		fmt.Fprintf(out, "%s\nfingerprint %s\n\n", e.statement.Pattern(), e.statement.Fingerprint)
 	}
 	if o.Analyze && e.statement.Unsafe != nil {
-		return fmt.Errorf("--analyze runs only what is certain to be a read, and %w; leave it out to see the plan", e.statement.Unsafe)
+		return fmt.Errorf("--analyze runs only what it understands and is certain to be a read, but %w; leave it out to see the plan", e.statement.Unsafe)
 	}
-	e.database.Declare(ctx, e.statement)
+	e.database.Declare(ctx, e.statement, nil)
 	if err := e.both(ctx); err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (e *explainer) both(ctx context.Context) error {
 	}
 	own.write(e.out, "PostgreSQL's plan", true)
 	if e.statement.Template == nil {
-		fmt.Fprintf(e.out, "\nNot estimated, and so not steered: %v.\n", e.statement.Unsafe)
+		fmt.Fprintf(e.out, "\nNot steered: %v.\n", e.statement.Unsafe)
 		return nil
 	}
 	steered, err := e.plan(ctx, trial.Steered, false)

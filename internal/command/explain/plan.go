@@ -45,7 +45,9 @@ type step struct {
 	Plans        []*step
 
 	ours *float64
-	atom string
+	// rough is set if ours is too unsure to judge PostgreSQL by.
+	rough bool
+	atom  string
 }
 
 func parsePlan(reply string) (*plan, error) {
@@ -58,11 +60,14 @@ func parsePlan(reply string) (*plan, error) {
 }
 
 func (s *step) annotate(a *steer.Annotation, names *pattern.Names) {
-	if s.ours = a.Rows; a.Atom != nil {
+	if s.ours, s.rough = a.Rows, a.Rough; a.Atom != nil {
 		s.atom = names.Atom(a.Query, *a.Atom)
 	}
 	for i, child := range s.Plans {
 		child.annotate(a.Plans[i], names)
+		if thins := s.JoinType == "Anti" || s.JoinType == "Semi"; thins && child.Relationship == "Outer" && s.ours != nil && child.ours != nil {
+			s.ours = new(min(*s.ours, *child.ours))
+		}
 	}
 }
 
@@ -93,7 +98,7 @@ const wrongFactor = 10
 func (s *step) truth(cutShort bool) (rows float64, known bool) {
 	switch {
 	case s.Actual == nil && s.ours != nil:
-		return *s.ours, true
+		return *s.ours, !s.rough
 	case s.Actual == nil || s.Loops == 0 || !strings.HasSuffix(s.Type, "Scan") && s.JoinType == "" || s.Type == "Bitmap Index Scan":
 		return 0, false
 	}
@@ -137,7 +142,11 @@ func (p *plan) write(out io.Writer, title string, own bool) {
 		if s == wrong {
 			text += "  ◀ first goes wrong"
 		}
-		rows = append(rows, []string{figures.Number(s.Rows), rowCount(s.ours), rowCount(s.Actual), figures.Number(s.Loops), text})
+		ours := rowCount(s.ours)
+		if s.isRough() {
+			ours = "~" + ours
+		}
+		rows = append(rows, []string{figures.Number(s.Rows), ours, rowCount(s.Actual), figures.Number(s.Loops), text})
 		for i, child := range s.Plans {
 			if i < len(s.Plans)-1 {
 				add(child, indent+"├ ", indent+"│ ")
@@ -155,7 +164,10 @@ func (p *plan) write(out io.Writer, title string, own bool) {
 	fmt.Fprintln(out, title)
 	figures.WriteTable(out, rows)
 	if own {
-		fmt.Fprint(out, verdict(wrong, analyzed, p.Plan.hasEstimate()))
+		fmt.Fprint(out, verdict(wrong, analyzed, p.Plan.has(func(s *step) bool { return s.ours != nil && !s.rough })))
+		if p.Plan.has((*step).isRough) {
+			fmt.Fprintln(out, "~ is a guess that goes beyond the summary. Steering plans by it, so it is meant to be too high rather than too low.")
+		}
 	}
 	for _, note := range p.notes {
 		fmt.Fprintln(out, note)
@@ -171,13 +183,16 @@ func verdict(wrong *step, analyzed, estimated bool) string {
 	case analyzed:
 		return "PostgreSQL is within a factor of ten at every scan and join that ran to its end.\n"
 	case estimated:
-		return "PostgreSQL is within a factor of ten of SumRDF at every scan and join.\n"
+		return "PostgreSQL is within a factor of ten of SumRDF at every scan and join that the summary covers.\n"
 	}
 	return ""
 }
 
-func (s *step) hasEstimate() bool {
-	return s.ours != nil || slices.ContainsFunc(s.Plans, (*step).hasEstimate)
+func (s *step) isRough() bool { return s.ours != nil && s.rough }
+
+// has reports whether the step or one below it passes a test.
+func (s *step) has(is func(*step) bool) bool {
+	return is(s) || slices.ContainsFunc(s.Plans, func(child *step) bool { return child.has(is) })
 }
 
 func rowCount(rows *float64) string {

@@ -63,10 +63,11 @@ const (
 )
 
 // measure alternates the routes. The steered one goes first, so that cold caches count against it.
-func measure(ctx context.Context, database *trial.Database, s *trial.Statement, c *config.Config) (*measurement, error) {
+func (j job) measure(ctx context.Context, c *config.Config) (*measurement, error) {
+	database, s := j.database, j.statement
 	m := &measurement{pattern: s.Pattern(), directMS: math.Inf(1), steeredMS: math.Inf(1)}
 	anyRows := block.DependsOnOrder(s.Template.Resolved(), s.Statement.Graph, block.Options{Rewrites: c.Mode == config.Rewrite, Params: s.Values()})
-	database.Declare(ctx, s)
+	database.Declare(ctx, s, j.types)
 	var directRows []trial.Rows
 	started := time.Now()
 	for n := 0; n < maxRounds && (n == 0 || time.Since(started) < enough || n == 1 && m.rows == different); n++ {
@@ -98,7 +99,28 @@ func measure(ctx context.Context, database *trial.Database, s *trial.Statement, 
 	if m.rows == different && len(slices.Compact(directRows)) > 1 {
 		m.rows = varying
 	}
-	return m, nil
+	if m.unsteered != "" || m.rows != same {
+		return m, nil
+	}
+	var err error
+	m.directMS, err = j.asLogged(ctx, m.directMS)
+	return m, err
+}
+
+// asLogged corrects the direct time for a client that has prepared the statement. The server may then keep
+// one plan, which saves planning but can be far worse. Only the time in the log shows whether it did.
+func (j job) asLogged(ctx context.Context, directMS float64) (float64, error) {
+	const far, leewayMS = 2, 250
+	loggedMS := j.loggedMS / float64(j.executions)
+	distance := func(ms float64) float64 { return max(ms/loggedMS, loggedMS/ms) }
+	if j.band.level == untimed || j.band.steered || distance(directMS) < far || directMS > loggedMS+leewayMS || directMS < loggedMS && j.params == nil {
+		return directMS, nil
+	}
+	took, err := j.database.OnKeptPlan(ctx, j.statement, time.Duration((far*far*loggedMS+leewayMS)*float64(time.Millisecond)))
+	if keptMS := *record.Milliseconds(took); took > 0 && distance(keptMS) < distance(directMS) {
+		return min(keptMS, max(loggedMS, directMS)), err
+	}
+	return directMS, err
 }
 
 // runBoth returns no direct run if the other was not steered, and so has been one.

@@ -30,6 +30,7 @@ const (
 // job is a sample to run.
 type job struct {
 	*sample
+	band      bandKey
 	database  *trial.Database
 	statement *trial.Statement
 }
@@ -50,7 +51,7 @@ func (w *Workload) Replay(ctx context.Context, limits Limits, report progress.Fu
 	defer cancel()
 	for i, j := range jobs {
 		report.Report(fmt.Sprintf("replaying %d statements", len(jobs)), i, len(jobs))
-		if j.measurement, err = measure(limited, j.database, j.statement, w.trial.Config); err != nil {
+		if j.measurement, err = j.measure(limited, w.trial.Config); err != nil {
 			break
 		}
 	}
@@ -105,7 +106,7 @@ func (s *shape) jobs(database *trial.Database) (lists [][]job, refusal error) {
 			case len(statement.Template.Resolved().Relations) < 2:
 				return nil, errors.New("it joins nothing, so there is nothing to steer")
 			}
-			list = append(list, job{sample, database, statement})
+			list = append(list, job{sample, b.bandKey, database, statement})
 		}
 		lists = append(lists, list)
 	}

@@ -2,10 +2,12 @@ package replay
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
 
 // Result is described in docs/rollout.md.
@@ -14,7 +16,7 @@ type Result struct {
 	Times
 	// Different counts the fingerprints whose rows steering has changed.
 	Different int `json:"different"`
-	// Only lists the proven fingerprints, and Exclude the config's and those that steering harms.
+	// Only adds the proven fingerprints to the config's, and Exclude those that steering harms.
 	Only    []string `json:"only"`
 	Exclude []string `json:"exclude"`
 	// Statements has the largest saving first.
@@ -96,7 +98,7 @@ func (r reasons) costliest() []Reason {
 
 // sumUp gives the reason to the bands of which nothing has run.
 func (w *Workload) sumUp(shapes []*shape, reason string) *Result {
-	r := &Result{Mode: w.trial.Config.Mode, Only: []string{}, Exclude: append([]string{}, w.trial.Config.Steering.Exclude...), Statements: []Statement{}}
+	r := &Result{Mode: w.trial.Config.Mode, Only: append([]string{}, w.trial.Original.Steering.Only...), Exclude: append([]string{}, w.trial.Config.Steering.Exclude...), Statements: []Statement{}}
 	for _, s := range shapes {
 		statement, rest := s.sumUp()
 		if rest.executions > 0 {
@@ -117,10 +119,11 @@ func (w *Workload) sumUp(shapes []*shape, reason string) *Result {
 		}
 	}
 	for _, s := range r.Statements { // a fingerprint can occur in several databases
-		if s.Verdict == Faster && !slices.Contains(r.Only, s.Fingerprint) && !slices.Contains(r.Exclude, s.Fingerprint) {
+		if s.Verdict == Faster && !slices.Contains(r.Only, s.Fingerprint) {
 			r.Only = append(r.Only, s.Fingerprint)
 		}
 	}
+	r.Only = slices.DeleteFunc(r.Only, func(fingerprint string) bool { return slices.Contains(r.Exclude, fingerprint) })
 	r.NotRun = w.unusable.costliest()
 	return r
 }
@@ -129,6 +132,8 @@ func (w *Workload) sumUp(shapes []*shape, reason string) *Result {
 func (s *shape) sumUp() (out Statement, rest load) {
 	out.Fingerprint = s.fingerprint
 	var measured []*sample
+	// judged includes the executions whose time cannot count as saved.
+	var judged Times
 	longest := -1.0
 	for _, b := range s.rankedBands() {
 		var direct, steered, executions float64
@@ -143,14 +148,21 @@ func (s *shape) sumUp() (out Statement, rest load) {
 				longest, out.Pattern, out.SQL, out.Params = d, sample.pattern, sample.sql, sample.params
 			}
 		}
-		if scale := float64(b.executions) / executions; executions > 0 {
-			out.add(b.load, scale*direct, scale*steered)
-		} else {
+		if executions == 0 {
 			rest.add(b.load)
+			continue
 		}
+		scale := float64(b.executions) / executions
+		if judged.add(b.load, scale*direct, scale*steered); b.bandKey == timedOut {
+			out.Reason = fmt.Sprintf("its timeouts have no time in the log, and count for none; it takes %s directly and %s steered",
+				figures.Span(direct/executions), figures.Span(steered/executions))
+			scale = 0
+		}
+		out.add(b.load, scale*direct, scale*steered)
 	}
 	if out.Samples = len(measured); out.Samples > 0 {
-		out.Verdict, out.Reason = judge(out.Times, measured, rest.executions > 0)
+		verdict, reason := judge(judged, measured, rest.executions > 0)
+		out.Verdict, out.Reason = verdict, cmp.Or(reason, out.Reason)
 	}
 	return out, rest
 }

@@ -23,6 +23,8 @@ func whyUnusable(e *logfile.Entry) string {
 	switch {
 	case e.Damage != "":
 		return e.Damage
+	case e.SQLState != "" && e.SQLState != record.Canceled:
+		return "it failed in the log"
 	case e.Batch || len(pgparse.Split(e.SQL)) > 1:
 		return batched
 	case first.Is("prepare") || first.Is("execute") || first.Is("declare"):

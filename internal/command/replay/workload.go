@@ -64,12 +64,15 @@ func (l *load) add(more load) {
 }
 
 type bandKey struct {
-	level    int
-	canceled bool
+	level             int
+	canceled, steered bool
 }
 
 // untimed is the level of executions that have no time in the log.
 const untimed = math.MaxInt
+
+// timedOut is the band of timeouts in PostgreSQL's log, which does not say how long they ran.
+var timedOut = bandKey{level: untimed, canceled: true}
 
 type band struct {
 	bandKey
@@ -84,6 +87,7 @@ type sample struct {
 	hash   uint64
 	sql    string
 	params []*string
+	types  []uint32
 	// measurement is nil until it has run.
 	*measurement
 }
@@ -133,7 +137,7 @@ func (w *Workload) add(e *logfile.Entry) {
 		s = &shape{shapeKey: key, bands: map[bandKey]*band{}}
 		w.shapes[key] = s
 	}
-	at := bandKey{untimed, e.SQLState == record.Canceled}
+	at := bandKey{untimed, e.SQLState == record.Canceled, e.Action.Steered()}
 	if e.DurationMS != nil {
 		at.level = int(math.Log(max(record.Plausible(e.DurationMS), 1)) / math.Log(bandFactor))
 	}
@@ -163,7 +167,7 @@ func (b *band) offer(e *logfile.Entry, own load) (grown int) {
 		return 0
 	}
 	if !found {
-		b.samples = slices.Insert(b.samples, i, &sample{hash: hash, sql: e.SQL, params: e.Params})
+		b.samples = slices.Insert(b.samples, i, &sample{hash: hash, sql: e.SQL, params: e.Params, types: e.ParamTypes})
 		if grown = b.samples[i].size(); len(b.samples) > samplesPerBand {
 			grown -= b.samples[samplesPerBand].size()
 			b.samples = slices.Delete(b.samples, samplesPerBand, samplesPerBand+1)
@@ -194,7 +198,7 @@ func (w *Workload) forget() {
 // ranked puts the most time first. PostgreSQL logs none for a timeout, so those come before all.
 func (w *Workload) ranked() []*shape {
 	weight := func(s *shape) float64 {
-		if s.bands[bandKey{untimed, true}] != nil {
+		if s.bands[timedOut] != nil {
 			return math.Inf(1)
 		}
 		return s.loggedMS

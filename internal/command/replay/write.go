@@ -119,16 +119,16 @@ func (r *Result) writeTotals(out io.Writer) {
 }
 
 func (r *Result) writeConfig(out io.Writer) {
-	if len(r.Only) == 0 {
+	proven := 0.0
+	for _, s := range r.Statements {
+		if s.Verdict == Faster && slices.Contains(r.Only, s.Fingerprint) {
+			proven += s.SavedMS
+		}
+	}
+	if !slices.ContainsFunc(r.Statements, func(s Statement) bool { return s.Verdict == Faster }) {
 		fmt.Fprintln(out, "No fingerprint is proven faster, so this replay gives no reason to steer.")
 	} else {
-		proven := 0.0
-		for _, s := range r.Statements {
-			if s.Verdict == Faster && slices.Contains(r.Only, s.Fingerprint) {
-				proven += s.SavedMS
-			}
-		}
-		fmt.Fprintf(out, "\nTo steer only what is proven, which saves %s, set mode at the top of the config and add the rest:\n\n", figures.Span(proven))
+		fmt.Fprintf(out, "\nTo steer only what is proven, which saves %s, put these in the config, in place of any that it has:\n\n", figures.Span(proven))
 		fmt.Fprintf(out, "mode = %q\n", r.Mode)
 	}
 	if len(r.Only)+len(r.Exclude) > 0 {

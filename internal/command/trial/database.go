@@ -88,7 +88,7 @@ func (d *Database) withGraphs(path []string) []string {
 
 // WarnOfRoles names those for which serve would not steer a statement, whatever its runs here show.
 func (d *Database) WarnOfRoles(s *Statement, roles []string) {
-	c := d.trial.original
+	c := d.trial.Original
 	for _, role := range roles {
 		if !c.Steering.AllRoles && !advisor.MaySee(c, s.Graph, d.session.Role, role, role) && !slices.Contains(d.warned, role) {
 			d.warned = append(d.warned, role)

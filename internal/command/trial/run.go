@@ -53,7 +53,7 @@ func (d *Database) Begin(ctx context.Context) (Round, error) {
 	const begin = "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY; "
 	// One session waits while the other runs. Our parser reads backslashes in the standard way.
 	settings := fmt.Sprintf("SET LOCAL statement_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL standard_conforming_strings = on; ",
-		min(d.trial.timeout.Milliseconds(), math.MaxInt32))
+		timeoutMS(d.trial.timeout))
 	path := make([]string, len(d.session.SearchPath))
 	for i, schema := range d.session.SearchPath {
 		path[i] = pgparse.Quote(schema)
@@ -122,21 +122,53 @@ func (r Round) Explain(ctx context.Context, route Route, s *Statement, analyze b
 	return plan, run, err
 }
 
-// send uses the extended protocol, in which the server itself refuses a second statement.
-func (r Round) send(ctx context.Context, route Route, s *Statement, each func(row [][]byte)) (*Run, error) {
+// OnKeptPlan returns the time of a statement on the one plan that the server can keep for
+// it once it is prepared. It returns 0 if that fails, or takes longer than the limit.
+func (d *Database) OnKeptPlan(ctx context.Context, s *Statement, limit time.Duration) (best time.Duration, err error) {
+	const name, runs = "replayed", 3
+	if s.Unsafe != nil {
+		return 0, s.Unsafe
+	}
+	round, err := d.Begin(ctx)
+	if err != nil {
+		return 0, err
+	}
+	conn := d.direct.PgConn()
+	settings := fmt.Sprintf("SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL statement_timeout = %d", timeoutMS(min(limit, d.trial.timeout)))
+	if _, err = conn.Exec(ctx, settings).ReadAll(); err == nil {
+		_, err = conn.Prepare(ctx, name, s.SQL, s.types)
+	}
+	for i := 0; i < runs && err == nil && best < time.Second; i++ {
+		started := time.Now()
+		if _, err = conn.ExecPrepared(ctx, name, s.encoded(), nil, nil).Close(); err == nil && (i == 0 || time.Since(started) < best) {
+			best = time.Since(started)
+		}
+	}
+	round.End(ctx)
+	return best, cmp.Or(ctx.Err(), conn.Deallocate(ctx, name))
+}
+
+func timeoutMS(d time.Duration) int64 { return min(d.Milliseconds(), math.MaxInt32) }
+
+func (s *Statement) encoded() [][]byte {
 	values := make([][]byte, len(s.Params))
 	for i, p := range s.Params {
 		if p != nil {
 			values[i] = append([]byte{}, *p...)
 		}
 	}
+	return values
+}
+
+// send uses the extended protocol, in which the server itself refuses a second statement.
+func (r Round) send(ctx context.Context, route Route, s *Statement, each func(row [][]byte)) (*Run, error) {
 	conn := map[Route]*pgx.Conn{Direct: r.direct, Steered: r.steered}[route]
 	select {
 	case <-r.trial.records: // one that came too late
 	default:
 	}
 	started := time.Now()
-	result := conn.PgConn().ExecParams(ctx, s.SQL, values, s.types, nil, nil)
+	result := conn.PgConn().ExecParams(ctx, s.SQL, s.encoded(), s.types, nil, nil)
 	for result.NextRow() {
 		each(result.Values())
 	}

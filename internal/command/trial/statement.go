@@ -48,10 +48,11 @@ func (d *Database) Understand(sql string, params []*string) (*Statement, error) 
 	return s, nil
 }
 
-// Declare gives a type to each parameter for which the server cannot infer one, as in $1 IS NULL.
-// The client had declared it, but no log says how. Any other fault shows when the statement is run.
-func (d *Database) Declare(ctx context.Context, s *Statement) {
+// Declare gives the parameters their types, as far as those are known. It makes one up where the
+// server cannot infer it, as in $1 IS NULL. Any other fault shows when the statement is run.
+func (d *Database) Declare(ctx context.Context, s *Statement, known []uint32) {
 	s.types = make([]uint32, len(s.Params))
+	copy(s.types, known)
 	for range s.Params {
 		err := d.describe(ctx, s)
 		failure, ok := errors.AsType[*pgconn.PgError](err)

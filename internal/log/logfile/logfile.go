@@ -35,7 +35,7 @@ const (
 	damagedCut      = "the log has cut its text or a value short"
 	damagedTorn     = "its line in the log has no end, or the next one is not PostgreSQL's, so its text may be incomplete"
 	damagedMissing  = "the log lacks its text"
-	damagedValue    = "the log has a value that could not be decoded"
+	damagedValue    = "the log has a value that could not be decoded; PostgreSQL's own log would have it"
 )
 
 // File is an input whose format is known.

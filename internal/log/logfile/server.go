@@ -41,7 +41,9 @@ func (f *File) readServerLog(each func(*Entry)) {
 	b := &backends{open: map[int64]*execution{}, emit: each}
 	read := map[Format]func(func(*message)){Stderr: f.readStderr, CSV: f.readCSV, JSON: f.readJSON}[f.Format]
 	read(func(m *message) {
-		if !b.take(m) {
+		if steered.MatchString(m.Text[:min(len(m.Text), longestHead)]) {
+			f.warnOnce("steered", "the server ran steered copies of some statements, which are left out; the log of serve has those as the clients sent them")
+		} else if !b.take(m) {
 			f.skip(f.number, "a duration as PostgreSQL writes it")
 		}
 	})
@@ -50,13 +52,18 @@ func (f *File) readServerLog(each func(*Entry)) {
 
 var logged = regexp.MustCompile(`^(?:duration: (\d+\.\d+) ms(?:  |$))?(?:(statement|parse|bind|execute fetch from|execute)(?: .*?)?: )?`)
 
+// steered finds the proxy's own statements.
+var steered = regexp.MustCompile(`^(duration: [\d.]+ ms  )?(parse|bind|execute|execute fetch from) pgsumrdf_hidden[/:]`)
+
+// longestHead has room for a statement's and a portal's name, of 63 bytes each.
+const longestHead = 256
+
 // take reports false for a message that looks like a duration, and is none.
 func (b *backends) take(m *message) bool {
 	if m.Severity == "ERROR" && m.Statement != "" {
 		b.fail(m)
 		return true
 	}
-	const longestHead = 256 // a statement's and a portal's name have 63 bytes each
 	head := logged.FindStringSubmatch(m.Text[:min(len(m.Text), longestHead)])
 	if m.Severity != "LOG" || head[0] == "" {
 		return !strings.HasPrefix(strings.ToLower(strings.TrimSpace(m.Text)), "duration:")

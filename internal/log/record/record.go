@@ -28,8 +28,10 @@ type Record struct {
 	Time time.Time `json:"time,omitzero"`
 	SQL  string    `json:"sql"`
 	// Params holds the bound values as text, and nil for NULL.
-	Params      []*string `json:"params,omitempty"`
-	Fingerprint string    `json:"fingerprint,omitempty"`
+	Params []*string `json:"params,omitempty"`
+	// ParamTypes has their types, and 0 for one that is unknown or not built in.
+	ParamTypes  []uint32 `json:"param_types,omitempty"`
+	Fingerprint string   `json:"fingerprint,omitempty"`
 	// Pattern is the join, with its predicates by name.
 	Pattern  string `json:"pattern,omitempty"`
 	Graph    string `json:"graph,omitempty"`
@@ -75,6 +77,9 @@ type Record struct {
 	Unlogged   int64   `json:"unlogged,omitempty"`
 	UnloggedMS float64 `json:"unlogged_ms,omitempty"`
 }
+
+// Paced is the reason of a record that stands for executions which the proxy only counted.
+const Paced = "it was relayed as it came (log.per_second)"
 
 // Canceled is the SQLSTATE of a cancel or a timeout.
 const Canceled = "57014"

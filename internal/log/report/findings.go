@@ -30,7 +30,7 @@ func (t *Tally) next(r *Report) string {
 	case dominant(r.Unsteered) && strings.HasPrefix(r.Unsteered[0].Reason, notSteered):
 		return fmt.Sprintf("Give the slowest statement to `pgsumrdf explain`, since most of the time is not steered: %s.", strings.TrimPrefix(r.Unsteered[0].Reason, notSteered))
 	case s != nil && s.Compared == 0:
-		return "Give this log to `pgsumrdf replay` to see what steering saves, since no steered fingerprint also ran unsteered."
+		return "Give this log to `pgsumrdf replay` to see what steering saves, since no steered fingerprint also ran unsteered often enough to compare."
 	case s != nil:
 		return "Keep steering on, and give the slowest statement that is left to `pgsumrdf explain --analyze`."
 	case t.steerable == 0:
@@ -51,7 +51,7 @@ func (r *Report) timeFindings() (lines []string) {
 		lines = append(lines, line+".")
 	}
 	if s := r.Steering; s != nil && (s.Compared > 0 || s.LostMS > 0) {
-		lines = append(lines, fmt.Sprintf("Steering saved %s and lost %s; %s of %s finished and had unsteered ones to compare with.",
+		lines = append(lines, fmt.Sprintf("Steering saved %s and lost %s; %s of %s finished and had enough unsteered ones to compare with.",
 			figures.Span(s.SavedMS), figures.Span(s.LostMS), figures.Count(s.Compared), figures.Of(s.Executions, "steered execution")))
 	}
 	if r.ForgottenShapes > 0 {

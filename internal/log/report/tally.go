@@ -64,7 +64,7 @@ func (t *Tally) Add(r *record.Record) {
 		t.steered += r.Executions()
 	case r.Action == record.Skipped && r.Estimate == nil:
 		t.skipped.add(r)
-	case r.Reason != "":
+	case r.Reason != "" && r.Reason != record.Paced:
 		t.unsteered.add(r)
 	}
 	if r.Atoms >= steerableAtoms && record.Plausible(r.DurationMS) >= steerableMS {

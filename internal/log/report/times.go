@@ -55,6 +55,11 @@ func (s *shape) addTime(r *record.Record) {
 // baseline is the mean unsteered time. A cancelled run would have taken longer, so it can only raise that.
 func (s *shape) baseline() (ms float64, known bool) {
 	ms = max(s.plain.completed.mean(), s.plain.completed.plus(s.plain.canceled).mean())
+	// A run or two may have met cold caches, and must not speak for thousands.
+	const enough, standsFor = 3, 10
+	if runs := s.plain.completed.runs + s.plain.canceled.runs; runs < enough && s.steered.completed.runs > standsFor*runs {
+		return ms, false
+	}
 	return ms, s.plain.completed.runs > 0 || s.plain.canceled.runs > 0 && ms > s.steered.completed.mean()
 }
 

@@ -9,12 +9,15 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // Annotation is what we know of a node of a plan.
 type Annotation struct {
 	// Rows is our estimate for one execution of a scan or a join, and else nil.
 	Rows *float64
+	// Rough is set if more than the summary went into it. It is then meant to be too high rather than too low.
+	Rough bool
 	// Atom, unless nil, is what a scan reads of Query.
 	Atom  *cq.Atom
 	Query cq.Query
@@ -93,12 +96,43 @@ func annotate(n *node, outer part) *Annotation {
 	case outer.model == m:
 		a.Rows = new(m.Join(outer.tables|own) / m.Join(outer.tables))
 	}
+	if a.Rough = m.isRough(n.part.tables); outer.model == m && looksOutside(n, n) {
+		a.Rough = m.isRough(n.part.tables | outer.tables)
+	}
 	if !joins {
 		if i := slices.Index(m.atoms, m.table(n.part.tables).Base); i >= 0 {
 			a.Atom, a.Query = &m.query.Atoms[i], m.query
 		}
 	}
 	return a
+}
+
+// isRough reports whether the size of a join rests on a guess.
+func (m *model) isRough(tables block.Set) bool {
+	for bit := range tables.Each() {
+		t := m.table(bit)
+		isDecoder := t.Base.Is(resolve.Dictionary) && t.Conditions == nil
+		if t.Base == nil && !t.isPlainJoin(m.planner) || t.Base != nil && !isDecoder && (t.atoms == 0 || t.guessed != nil) {
+			return true
+		}
+	}
+	for g := range m.block.Walk() {
+		crosses := tables&g.All != 0 && !g.All.Has(tables)
+		if crosses && g.Kind != block.Left || slices.ContainsFunc(g.Filters, func(c *resolve.Expr) bool {
+			own, _ := m.TablesIn(c, m.block)
+			return tables.Has(own)
+		}) {
+			return true
+		}
+	}
+	return false
+}
+
+// isPlainJoin reports whether a sealed table has just the rows of the joins in it, and those are not rough.
+func (t *table) isPlainJoin(p *planner) bool {
+	return t.Inner != nil && t.guessed == nil && !slices.ContainsFunc(t.Inner, func(b *block.Block) bool {
+		return b.Query.Grouped() || b.Query.Distinct || b.Query.Limit != nil || p.models[b].isRough(b.All)
+	})
 }
 
 // looksOutside reports whether a scan below n has a condition on a table that is not below root.

@@ -33,6 +33,7 @@ const (
 	Steer   Verdict = iota
 	Trial           // leave this one alone, to compare
 	Stopped         // steering made the statement slower, or fail
+	Cached          // the plan that the server keeps for a prepared statement is faster
 )
 
 // Guard compares the steered and unsteered times of each shape of statement,
@@ -62,6 +63,8 @@ type history struct {
 	forgiven, hopeless bool
 	settled            bool
 	stopped            bool
+
+	cachedPlan cachedPlan
 }
 
 func (g *Guard) history(shape Shape) *history {
@@ -73,8 +76,8 @@ func (g *Guard) history(shape Shape) *history {
 	return h
 }
 
-// Decide gives the verdict for the next execution.
-func (g *Guard) Decide(shape Shape) Verdict {
+// Decide gives the verdict for the next execution. Its reuse is nil unless it is a Bind.
+func (g *Guard) Decide(shape Shape, reuse *Reuse) Verdict {
 	h := g.history(shape)
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -85,7 +88,7 @@ func (g *Guard) Decide(shape Shape) Verdict {
 		h.due = false
 		return Trial
 	case h.settled || h.slowRuns < warmUp:
-		return Steer
+		return h.cachedPlan.decide(reuse)
 	}
 	h.slowRuns = warmUp - 1 // trials alternate with steered runs, so that both meet the same load
 	return Trial
@@ -99,42 +102,38 @@ func (g *Guard) IsStopped(shape Shape) bool {
 	return h.stopped
 }
 
-// Observe takes the time of an execution, and the modelled cost of its steered
-// plan. It reports whether this one stops the steering.
-func (g *Guard) Observe(shape Shape, steered bool, took, cost time.Duration) (stopped bool) {
-	return g.history(shape).observe(run{steered, false, took, cost})
+// Run is an execution that has ended.
+type Run struct {
+	// TimedOut is also set by a cancel. Took is then a lower bound.
+	Steered, TimedOut bool
+	// Cost is the modelled one of its steered plan.
+	Took, Cost time.Duration
+	Reuse      *Reuse
 }
 
-// TimedOut is [Guard.Observe] for an execution that a timeout or a cancel has cut short.
-func (g *Guard) TimedOut(shape Shape, steered bool, took, cost time.Duration) (stopped bool) {
-	return g.history(shape).observe(run{steered, true, took, cost})
-}
+// Observe reports whether a run stops the steering.
+func (g *Guard) Observe(shape Shape, r Run) (stopped bool) { return g.history(shape).observe(r) }
 
-type run struct {
-	steered, timedOut bool
-	took, cost        time.Duration
-}
-
-func (r run) relative() float64 {
-	relative := float64(r.took) / float64(r.cost+time.Millisecond) // planning and the round trip are not modelled
-	if r.timedOut {
+func (r Run) relative() float64 {
+	relative := float64(r.Took) / float64(r.Cost+time.Millisecond) // planning and the round trip are not modelled
+	if r.TimedOut {
 		return relative * slowdown // so that any run that ends within the same time is faster
 	}
 	return relative
 }
 
-func (h *history) observe(r run) (stopped bool) {
+func (h *history) observe(r Run) (stopped bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	switch {
+	switch h.cachedPlan.observe(r, h.steered); {
 	case h.stopped:
 		return false
-	case r.steered:
+	case r.Steered:
 		h.observeSteered(r)
 	case h.bad > 0:
 		h.compareWithBad(r)
 	case !h.settled && len(h.steered) > 0:
-		h.unsteered, h.hopeless = recent(h.unsteered, r), r.timedOut
+		h.unsteered, h.hopeless = recent(h.unsteered, r), r.TimedOut
 		if r.relative() > median(h.steered)*slowdown || len(h.unsteered) >= trials {
 			h.settled, h.stopped = true, median(h.steered) > median(h.unsteered)*slowdown && len(h.unsteered) >= trials
 		}
@@ -142,19 +141,19 @@ func (h *history) observe(r run) (stopped bool) {
 	return h.stopped
 }
 
-func (h *history) observeSteered(r run) {
-	if h.steered = recent(h.steered, r); r.took > negligible {
+func (h *history) observeSteered(r Run) {
+	if h.steered = recent(h.steered, r); r.Took > negligible {
 		h.slowRuns++
 	}
 	// What is known to be as slow without steering needs no new comparison.
 	known := len(h.unsteered) > 0 && r.relative() <= median(h.unsteered)*slowdown
-	if r.timedOut && !h.hopeless || !known && r.took > farSlower*r.cost+leeway {
+	if r.TimedOut && !h.hopeless || !known && r.Took > farSlower*r.Cost+leeway {
 		h.bad, h.due = r.relative(), true
 	}
 }
 
-func (h *history) compareWithBad(r run) {
-	h.unsteered, h.hopeless = recent(h.unsteered, r), r.timedOut
+func (h *history) compareWithBad(r Run) {
+	h.unsteered, h.hopeless = recent(h.unsteered, r), r.TimedOut
 	switch usuallyFaster := len(h.steered) >= trials && r.relative() > median(h.steered)*slowdown; {
 	case h.bad <= r.relative()*slowdown:
 		h.settled = h.settled || r.relative() > median(h.steered)*slowdown
@@ -166,7 +165,7 @@ func (h *history) compareWithBad(r run) {
 	h.bad, h.due = 0, false
 }
 
-func recent(times []float64, r run) []float64 {
+func recent(times []float64, r Run) []float64 {
 	return append(times[max(0, len(times)-warmUp+1):], r.relative())
 }
 

@@ -4,6 +4,7 @@ package params
 
 import (
 	"encoding/binary"
+	"encoding/hex"
 	"math"
 	"strconv"
 	"strings"
@@ -35,11 +36,11 @@ func Binary(value []byte, oid uint32, encoding charset.Charset) (p sqltocq.Param
 	switch oid {
 	case pgtype.BoolArrayOID, pgtype.Int2ArrayOID, pgtype.Int4ArrayOID, pgtype.Int8ArrayOID, pgtype.OIDArrayOID,
 		pgtype.Float4ArrayOID, pgtype.Float8ArrayOID, pgtype.NumericArrayOID, pgtype.UUIDArrayOID,
-		pgtype.TextArrayOID, pgtype.VarcharArrayOID, pgtype.BPCharArrayOID, pgtype.NameArrayOID:
+		pgtype.TextArrayOID, pgtype.VarcharArrayOID, pgtype.BPCharArrayOID, pgtype.NameArrayOID,
+		pgtype.DateArrayOID, pgtype.TimestampArrayOID, pgtype.TimestamptzArrayOID, pgtype.ByteaArrayOID, pgtype.JSONBArrayOID:
 		return array(value, encoding), false
 	}
-	const firstUserOID = 16384
-	if oid != 0 && oid < firstUserOID {
+	if IsBuiltIn(oid) {
 		return scalar(value, oid, encoding), false
 	}
 	if p := array(value, encoding); !p.Unknown {
@@ -47,6 +48,12 @@ func Binary(value []byte, oid uint32, encoding charset.Charset) (p sqltocq.Param
 	}
 	p = guess(value, encoding)
 	return p, !p.Unknown
+}
+
+// IsBuiltIn reports whether a type is known, and the same in every database.
+func IsBuiltIn(oid uint32) bool {
+	const firstUserOID = 16384
+	return oid != 0 && oid < firstUserOID
 }
 
 // guess relies on ids and hashes hardly ever being printable.
@@ -66,8 +73,25 @@ func guess(value []byte, encoding charset.Charset) sqltocq.Param {
 func scalar(value []byte, oid uint32, encoding charset.Charset) sqltocq.Param {
 	text := ""
 	switch size := len(value); oid {
-	case pgtype.TextOID, pgtype.VarcharOID, pgtype.BPCharOID, pgtype.NameOID, pgtype.UnknownOID:
+	case pgtype.TextOID, pgtype.VarcharOID, pgtype.BPCharOID, pgtype.NameOID, pgtype.UnknownOID, pgtype.JSONOID:
 		return Text(value, encoding)
+	case pgtype.JSONBOID:
+		const version = 1
+		if size > 0 && value[0] == version {
+			return Text(value[1:], encoding)
+		}
+	case pgtype.ByteaOID:
+		text = `\x` + hex.EncodeToString(value)
+	case pgtype.DateOID:
+		text = printed[pgtype.Date](pgtype.DateCodec{}, oid, value)
+	case pgtype.TimeOID:
+		text = printed[pgtype.Time](pgtype.TimeCodec{}, oid, value)
+	case pgtype.TimestampOID:
+		text = printed[pgtype.Timestamp](&pgtype.TimestampCodec{}, oid, value)
+	case pgtype.TimestamptzOID:
+		text = strings.Replace(printed[pgtype.Timestamptz](&pgtype.TimestamptzCodec{}, oid, value), "Z", "+00", 1)
+	case pgtype.IntervalOID:
+		text = printed[pgtype.Interval](pgtype.IntervalCodec{}, oid, value)
 	case pgtype.Int2OID, pgtype.Int4OID, pgtype.Int8OID:
 		switch size {
 		case 2:
@@ -100,6 +124,16 @@ func scalar(value []byte, oid uint32, encoding charset.Charset) sqltocq.Param {
 		text = numeric(value)
 	}
 	return sqltocq.Param{Text: text, Unknown: text == ""}
+}
+
+// printed turns a binary value into text by way of a Go type, or returns "".
+func printed[T any](codec pgtype.Codec, oid uint32, value []byte) string {
+	var decoded T
+	if codec.PlanScan(nil, oid, pgtype.BinaryFormatCode, &decoded).Scan(value, &decoded) != nil {
+		return ""
+	}
+	text, _ := codec.PlanEncode(nil, oid, pgtype.TextFormatCode, decoded).Encode(decoded, nil) // nil after an error
+	return string(text)
 }
 
 // numeric returns "" unless value is a number of a size that an id could have.
@@ -170,7 +204,7 @@ func array(value []byte, encoding charset.Charset) sqltocq.Param {
 var quoteElement = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
 // maxShown is the most bytes of one value that a record holds.
-const maxShown = 4 << 10
+const maxShown = 256 << 10
 
 // Show writes values for a record: nil for NULL, and "?" for what could not be decoded.
 func Show(params []sqltocq.Param) []*string {

@@ -2,7 +2,9 @@ package params
 
 import (
 	"math/big"
+	"net"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgtype"
 
@@ -18,6 +20,8 @@ func show(p sqltocq.Param) string {
 }
 
 var hash, _ = new(big.Int).SetString("17293555568464351021", 10)
+
+var moment = time.Date(2026, 1, 2, 3, 4, 5, 678e6, time.UTC)
 
 var binaryCases = []struct {
 	oid     uint32
@@ -42,7 +46,14 @@ var binaryCases = []struct {
 	{pgtype.Int8ArrayOID, [][]int64{{1, 2}, {3, 4}}, `{"1","2","3","4"}`, ""},
 	{pgtype.TextArrayOID, []string{`a"b`, ""}, `{"a\"b",""}`, ""},
 	{pgtype.TextArrayOID, []string{}, `{}`, ""},
-	{pgtype.ByteaOID, []byte{0, 1, 2}, "?", ""},
+	{pgtype.ByteaOID, []byte{0, 1, 2}, `\x000102`, "?"},
+	{pgtype.JSONBOID, `{"a": 1}`, `{"a": 1}`, "?"},
+	{pgtype.DateOID, moment, "2026-01-02", "9498"},
+	{pgtype.TimestampOID, moment, "2026-01-02 03:04:05.678", "820638245678000"},
+	{pgtype.TimestamptzOID, moment, "2026-01-02 03:04:05.678+00", "820638245678000"},
+	{pgtype.TimestamptzArrayOID, []pgtype.Timestamptz{{InfinityModifier: pgtype.Infinity, Valid: true}}, `{"infinity"}`, ""},
+	{pgtype.IntervalOID, pgtype.Interval{Days: 2, Microseconds: 1e6, Valid: true}, "2 day 00:00:01", "00000000-000f-4240-0000-000200000000"},
+	{pgtype.MacaddrOID, net.HardwareAddr{0, 1, 2, 3, 4, 5}, "?", ""},
 }
 
 func encode(t testing.TB, oid uint32, value any) []byte {

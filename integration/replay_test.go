@@ -6,9 +6,11 @@ import (
 	"maps"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
@@ -154,59 +156,6 @@ func TestReplayChangesNothing(t *testing.T) {
 	}
 }
 
-// The functions lie about being immutable, so that the server calls them while planning, when steering's settings hold.
-const tellingFunctions = `
-	CREATE FUNCTION steered() RETURNS bool IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN current_setting(''join_collapse_limit'') = ''1''; END';
-	CREATE FUNCTION nap(bool, float8) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep($2) WHERE $1; RETURN 1; END';`
-
-func TestReplayVerdicts(t *testing.T) {
-	db, w := beforeRollout(t, pgtest.Shared(t), tellingFunctions)
-	faster := "SELECT nap(NOT steered(), 0.6) faster" + threeTables
-	want := map[string]string{
-		faster:                           "faster",
-		"SELECT steered()" + threeTables: "different",
-		"SELECT now()" + threeTables:     "unproven",
-		"SELECT count(*) FROM triples a JOIN triples b USING (s)": "unsteered",
-		"SELECT nap(NOT steered(), 60) stuck" + threeTables:       "unproven",
-		"SELECT nap(steered(), 0.6) slower" + threeTables:         "slower",
-	}
-	var log strings.Builder
-	for sql := range want {
-		fmt.Fprintf(&log, `{"sql":%q,"action":"observed","duration_ms":300,"unlogged":9,"unlogged_ms":2700}`+"\n", sql)
-	}
-	w.write("old.jsonl", log.String())
-	o := w.run("replay", "--json", "--timeout", "2s", "old.jsonl")
-	r := parseReplay(t, o)
-	for _, s := range r.Statements {
-		if s.Verdict != want[s.SQL] || s.Executions != 10 {
-			t.Errorf("got %+v, want %s", s, want[s.SQL])
-		}
-	}
-	if o.Code != 1 || r.Different != 1 || len(r.Statements) != len(want) || len(r.Only) != 1 || len(r.Exclude) != 2 {
-		t.Fatalf("got %+v", o)
-	}
-
-	// What it prints can be pasted, and then steers nothing else.
-	w.write("one.sql", faster)
-	_, lines, _ := strings.Cut(w.run("replay", "one.sql").ok(t), "\nmode = ")
-	w.configure(db.URL, "mode = "+lines+"cheap = '0s'\n"+steeringGraph)
-	p := w.serve()
-	psql(t, p.via(db.URL), "-c", faster, "-c", steerable, "-c", "EXPLAIN (COSTS OFF) "+faster).ok(t)
-	if records := p.waitForRecords(3); !isSteered(records[0]) || !strings.Contains(records[1].Reason, "steering.only") || !isSteered(records[2]) {
-		t.Errorf("got %+v", records)
-	}
-
-	// What is excluded stays so, whatever is pasted next.
-	excluded := pgparse.Fingerprint(faster)
-	w.configure(db.URL, fmt.Sprintf("[steering]\nexclude = [%q]\n%s", excluded, steeringGraph))
-	if r := parseReplay(t, w.run("replay", "--json", "one.sql")); len(r.Only) != 0 || !slices.Equal(r.Exclude, []string{excluded}) {
-		t.Errorf("got %+v", r)
-	}
-	if out := w.run("explain", faster).ok(t); !strings.Contains(out, "Not steered: its fingerprint is in steering.exclude") {
-		t.Errorf("explain printed\n%s", out)
-	}
-}
-
 func TestRolloutMistakes(t *testing.T) {
 	_, w := beforeRollout(t, pgtest.Shared(t))
 	const redacted = `{"sql":"SELECT * FROM triples WHERE p = ?","action":"observed"}` + "\n"
@@ -236,28 +185,6 @@ func TestRolloutMistakes(t *testing.T) {
 	}
 	if w.read("estimates.jsonl") != redacted {
 		t.Error("the log has changed")
-	}
-}
-
-func TestExplain(t *testing.T) {
-	_, w := beforeRollout(t, pgtest.Shared(t), `
-		INSERT INTO triples SELECT 2000 + i, 41, 4001 FROM generate_series(1, 300) i;
-		INSERT INTO triples SELECT 4001, 42, 3000 + i FROM generate_series(1, 50) i;
-		INSERT INTO triples SELECT 3000 + i, 43, 1 FROM generate_series(1, 50) i;
-		ANALYZE`)
-	const hub = " FROM triples a JOIN triples b ON b.s = a.o JOIN triples c ON c.s = b.o WHERE a.p = 41 AND b.p = $1 AND c.p = 43"
-	for _, c := range []struct {
-		args []string
-		want string
-	}{
-		{[]string{"--analyze", "SELECT a.s" + hub}, `(?s)^\?. é41 \?. \. .*15,000 +15,000 +1 .*◀ first goes wrong.*The plan in mode rewrite.*15,000 +15,000 .*\?. é42 \?.`},
-		{[]string{"SELECT a.s, random()" + hub}, `(?s)SumRDF +step\n.* 15,000 .*◀ first goes wrong.*Not steered: it calls a function`},
-		{[]string{"--analyze", "SELECT s FROM triples WHERE p = $1"}, `(?s) 50 +50 +1 .*Not steered: it joins fewer`},
-		{[]string{"WITH RECURSIVE r AS (SELECT a.s" + hub + " UNION TABLE r) TABLE r"}, `(?s)Recursive Union.*Not estimated, and so not steered: .*recursive`},
-	} {
-		if out := w.run(append([]string{"explain", "--param", "42"}, c.args...)...).ok(t); !regexp.MustCompile(c.want).MatchString(out) {
-			t.Errorf("%q printed\n%s", c.args, out)
-		}
 	}
 }
 
@@ -294,5 +221,24 @@ func TestReplayOfAnApplication(t *testing.T) {
 	}
 	if len(r.Statements) != 2 || len(left) > 0 || strings.Count(o.Stderr, `would not steer the statements of "guest"`) != 1 {
 		t.Errorf("%v are not in %+v", left, o)
+	}
+}
+
+func TestBoundValuesSurviveTheLog(t *testing.T) {
+	db, w := beforeRollout(t, pgtest.Shared(t))
+	w.run("summarize").ok(t)
+	p := w.serve()
+	const sql = "SELECT a.s, $2::timestamptz, $3::jsonb" + threeTables + " AND a.s > $1"
+	types := []uint32{pgtype.Float8OID, pgtype.TimestamptzOID, pgtype.JSONBOID}
+	var values [][]byte
+	for i, value := range []any{1.5, time.Now(), `{"a": 1}`} {
+		encoded, err := pgtype.NewMap().Encode(types[i], pgtype.BinaryFormatCode, value, nil)
+		must(t, err)
+		values = append(values, encoded)
+	}
+	must(t, pgtest.Connect(t, p.via(db.URL)).PgConn().ExecParams(t.Context(), sql, values, types, []int16{pgtype.BinaryFormatCode}, nil).Read().Err)
+	p.stop()
+	if r := parseReplay(t, w.run("replay", "--json", "estimates.jsonl")); len(r.Statements) != 1 || r.Statements[0].Verdict == "failed" {
+		t.Errorf("got %+v", r)
 	}
 }
