@@ -75,7 +75,7 @@ func TestReplayCountsOnlyWhatCouldBeSaved(t *testing.T) {
 
 	// The server calls nap only when it plans, which it stops doing for a prepared statement.
 	w.write("old.jsonl", fmt.Sprintf(`{"sql":%q,"action":"observed","duration_ms":1,"unlogged":99,"unlogged_ms":99}`+"\n",
-		"SELECT nap(true, CASE WHEN steered() THEN 0.03 ELSE 0.09 END) planned"+threeTables+" AND a.s = 1001"))
+		"SELECT nap(true, CASE WHEN steered() THEN 0.02 ELSE 0.05 END) planned"+threeTables+" AND a.s = 1001"))
 	if r := parseReplay(t, w.run("replay", "--json", "old.jsonl")); len(r.Only) != 0 {
 		t.Errorf("got %+v", r)
 	}

@@ -51,6 +51,19 @@ func (t *Table) Indexes() []Index {
 	})
 }
 
+// UsedKeys returns the columns that the statement reads of a stored table, as keys of an index.
+func (t *Table) UsedKeys() (keys []string) {
+	if t.Base == nil {
+		return nil
+	}
+	for _, c := range t.Base.Columns {
+		if c.Used {
+			keys = append(keys, KeyOf(&resolve.Expr{Kind: resolve.ColumnRef, Column: c}, t.Base))
+		}
+	}
+	return keys
+}
+
 func parseIndexes(stored *sqltocq.Relation, relation *resolve.Relation) []Index {
 	var definitions []sqltocq.IndexDefinition
 	if stored.Access != nil {

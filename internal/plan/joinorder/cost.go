@@ -11,6 +11,7 @@ import (
 const (
 	ReadCost   = 90   // to read a row from an index or a table
 	LookupCost = 1200 // to descend an index
+	FetchCost  = 400  // to visit a table's page for what an index lacks
 	EmitCost   = 50   // to pass on a row of a join
 	PairCost   = 30   // to test a pair of rows that are at hand
 	buildCost  = 130  // to put a row into a hash table
@@ -19,6 +20,9 @@ const (
 	// A hash table that is expected to have more than manyRows is split into
 	// batches. Each expected row then costs bucketCost, and each real one spillCost.
 	manyRows, bucketCost, spillCost = 100_000, 10, 80
+
+	// The processor's cache holds a hash table of cachedRows. Each use of the rest costs missCost more.
+	cachedRows, missCost = 30_000, 150
 
 	// underestimate is how far too low the rows so far are assumed to be when
 	// choosing a method: too many lookups cost more than a needless hash table.
@@ -33,6 +37,9 @@ func HashCost(probes, rows, believed float64) float64 {
 	cost := buildCost*rows + probeCost*probes
 	if believed > manyRows && believed > 10*rows {
 		cost += bucketCost*believed + spillCost*(rows+probes)
+	}
+	if uncached := 1 - cachedRows/rows; uncached > 0 {
+		cost += missCost * uncached * (rows + probes)
 	}
 	return cost
 }

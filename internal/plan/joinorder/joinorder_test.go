@@ -129,7 +129,7 @@ func TestMethods(t *testing.T) {
 	}{
 		"few rows and an index":         {graph{edges: pair, sizes: []float64{10, 1e6}}, Lookup, 2},
 		"no index":                      {graph{edges: pair, sizes: []float64{10, 1e6}, unindexed: 2}, Hash, 1},
-		"the smaller side is hashed":    {graph{edges: pair, sizes: []float64{1e5, 1e6}}, Hash, 1},
+		"the smaller side is hashed":    {graph{edges: pair, sizes: []float64{3e5, 1e6}}, Hash, 1},
 		"unless it is far overrated":    {graph{edges: pair, sizes: []float64{1e5, 1e6}, unindexed: 3, overrated: map[block.Set]float64{1: 1000}}, Hash, 2},
 		"nothing ties the two together": {graph{edges: [][2]int{{1, 2}, {3, 4}}, sizes: []float64{10, 20}}, Cross, 2},
 	} {

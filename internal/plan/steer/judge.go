@@ -226,7 +226,7 @@ func readOf(n *node, outer part) float64 {
 		}
 	}
 	if search(n); cost == 0 {
-		return m.readBy(t, nil, 0, 0)
+		return m.readBy(t, nil, nil, 0, 0)
 	}
 	return cost
 }
@@ -240,21 +240,24 @@ func indexRead(n *node, t *table, m *model, outer part) float64 {
 	if i < 0 && n.IndexCond != "" || parameterised && outer.model != m && outer.model != nil {
 		return byItsOwnFigures
 	}
-	var used []string
-	for k := 0; i >= 0 && k < len(t.indexes[i].Keys); k++ {
+	var keys, used []string
+	if i >= 0 {
+		keys = t.indexes[i].Keys
+	}
+	for k, key := range keys {
 		needed, _ := mentions(t.indexes[i].Definition.Keys[k])
 		if slices.ContainsFunc(needed, func(name string) bool { return !slices.Contains(names, name) }) {
 			break
 		}
-		used = append(used, t.indexes[i].Keys[k])
+		used = append(used, key)
 	}
 	if !parameterised || outer.model == nil {
 		if len(t.prefix(used, 0)) < len(used) { // by a range
 			return byItsOwnFigures
 		}
-		return m.readBy(t, used, 0, m.Join(t.Bit))
+		return m.readBy(t, keys, used, 0, m.Join(t.Bit))
 	}
-	cost := m.readBy(t, used, outer.tables, m.rows(outer.tables|t.Bit)/m.rows(outer.tables))
+	cost := m.readBy(t, keys, used, outer.tables, m.rows(outer.tables|t.Bit)/m.rows(outer.tables))
 	if t.Stored.Partitioned { // each partition has a node of its own
 		cost /= guessedPartitions
 	}

@@ -42,7 +42,7 @@ type model struct {
 func (p *planner) newModel(b *block.Block) (*model, error) {
 	m := &model{planner: p, block: b, joins: map[block.Set]float64{}, beliefs: map[block.Set]float64{}}
 	for i, t := range b.Tables {
-		m.tables = append(m.tables, &table{Table: t, id: tableID{len(p.models), i}, indexes: t.Indexes(), needs: t.Needs})
+		m.tables = append(m.tables, &table{Table: t, id: tableID{len(p.models), i}, indexes: t.Indexes(), columns: t.UsedKeys(), needs: t.Needs})
 	}
 	for g := range b.Walk() {
 		for _, class := range slices.Concat(g.Classes, g.Links) {
@@ -110,8 +110,8 @@ func (m *model) Belief(tables block.Set, rows float64) float64 {
 	return rows * m.beliefs[largest] / m.rows(largest)
 }
 
-// guessedPartitions is how many partitions a lookup is assumed to search.
-const guessedPartitions = 4
+// A lookup is assumed to search guessedPartitions, and a page to hold rowsPerPage.
+const guessedPartitions, rowsPerPage = 4, 100
 
 // Read implements [joinorder.Model].
 func (m *model) Read(bit, bound block.Set, rows float64) float64 {
@@ -131,9 +131,9 @@ func (m *model) access(t *table, bound block.Set, rows float64) (best *block.Ind
 	if m.lessons.of(t) == unindexed {
 		bound = 0
 	}
-	cost = m.readBy(t, nil, bound, rows)
+	cost = m.readBy(t, nil, nil, bound, rows)
 	for i, x := range t.indexes {
-		if c := m.readBy(t, t.prefix(x.Keys, bound), bound, rows); c < cost {
+		if c := m.readBy(t, x.Keys, t.prefix(x.Keys, bound), bound, rows); c < cost {
 			best, cost = &t.indexes[i], c
 		}
 	}
@@ -172,18 +172,18 @@ func (t *table) prefix(keys []string, bound block.Set) []string {
 	return keys
 }
 
-// readBy returns the cost of finding so many rows by some keys. Each known key
+// readBy returns the cost of finding so many rows by the first of an index's keys. Each known key
 // that goes unused is guessed to make the search read ten times more, but
 // constants no more than they narrow the whole table.
-func (m *model) readBy(t *table, used []string, bound block.Set, rows float64) float64 {
+func (m *model) readBy(t *table, keys, used []string, bound block.Set, rows float64) float64 {
 	all := max(float64(t.Stored.Rows), m.Join(t.Bit))
 	if len(used) == 0 {
 		return joinorder.ReadCost * all
 	}
 	pinned, joined := t.known(bound)
-	unused := func(keys []string) float64 {
-		slices.Sort(keys)
-		return float64(len(slices.DeleteFunc(slices.Compact(keys), func(key string) bool { return slices.Contains(used, key) })))
+	unused := func(known []string) float64 {
+		slices.Sort(known)
+		return float64(len(slices.DeleteFunc(slices.Compact(known), func(key string) bool { return slices.Contains(used, key) })))
 	}
 	missed := min(unused(pinned), math.Log10(all/m.Join(t.Bit)))
 	if slices.ContainsFunc(joined, func(key string) bool { return slices.Contains(used, key) }) {
@@ -203,7 +203,11 @@ func (m *model) readBy(t *table, used []string, bound block.Set, rows float64) f
 	if t.Stored.Partitioned {
 		descents = guessedPartitions
 	}
-	return joinorder.LookupCost*descents + joinorder.ReadCost*min(rows, all)
+	cost := joinorder.LookupCost*descents + joinorder.ReadCost*min(rows, all)
+	if slices.ContainsFunc(t.columns, func(column string) bool { return !slices.Contains(keys, column) }) {
+		cost += joinorder.FetchCost * min(rows, all/rowsPerPage) // a bitmap visits each page once
+	}
+	return cost
 }
 
 // isKey reports whether a unique index shows that some keys find at most one row.

@@ -104,7 +104,7 @@ func (m *model) sortedRead(t *table, key *resolve.SortKey) float64 {
 			return slices.ContainsFunc(t.Pins, func(pin *block.Pin) bool { return pin.Key == k && pin.Condition.Is("=") && pin.Through == nil })
 		}
 		if x.Definition.Sorted && fixed >= 0 && !slices.ContainsFunc(x.Keys[:fixed], func(k string) bool { return !isFixed(k) }) {
-			cost = min(cost, m.readBy(t, x.Keys[:fixed], 0, m.Join(t.Bit)))
+			cost = min(cost, m.readBy(t, x.Keys, x.Keys[:fixed], 0, m.Join(t.Bit)))
 		}
 	}
 	return cost

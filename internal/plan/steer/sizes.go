@@ -29,6 +29,8 @@ type table struct {
 	scan float64
 
 	indexes []block.Index
+	// columns are those that are read of it, as an index would have them.
+	columns []string
 	// ties are the classes and links that it has a term in.
 	ties       []*tie
 	neighbours block.Set

@@ -140,6 +140,22 @@ func TestOnlyLikeColumnsStandInForEachOther(t *testing.T) {
 	}
 }
 
+func TestLookupsCostMoreWhereTheIndexLacksAColumn(t *testing.T) {
+	const sql = "SELECT c.o FROM t a, t b, t c WHERE a.s = 1001 AND b.s = a.o AND c.s = b.o AND a.p = 1 AND b.p = 1 AND c.p = 1"
+	cost := func(index string) time.Duration {
+		f := newFixture(t)
+		f.graph.Tables[0].Indexes = []sqltocq.Index{{Columns: strings.Fields(index)}}
+		texts, errs := f.steer(sql, Request{}, Rewrite)
+		if errs[0] != nil {
+			t.Fatal(errs[0])
+		}
+		return texts[0].Cost
+	}
+	if covering, partial := cost("s p o"), cost("s p"); partial < 2*covering {
+		t.Errorf("the plan costs %v with all columns in the index, and %v without", covering, partial)
+	}
+}
+
 func TestPositionsCountCharacters(t *testing.T) {
 	sql := "/* é */ SELECT 'ü', * FROM " + abbreviated + " ORDER BY 'ß';"
 	texts, errs := newFixture(t).steer(sql, Request{}, Rewrite, HintPlan, PlanAdvice)
