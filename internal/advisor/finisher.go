@@ -7,7 +7,7 @@ import (
 
 const (
 	// gatherTime lets executions gather, so that a busy proxy wakes the finisher once for many.
-	gatherTime = 5 * time.Millisecond
+	gatherTime = 20 * time.Millisecond
 	// Past maxUnfinished executions, their own sessions finish them, which slows the clients down to what can be logged.
 	maxUnfinished = 4096
 )

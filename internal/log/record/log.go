@@ -17,7 +17,7 @@ const (
 	queueBytes = 16 << 20
 	// batchDelay lets records gather, so that a busy proxy wakes the writer and
 	// calls the kernel once for many of them.
-	batchDelay = 5 * time.Millisecond
+	batchDelay = 20 * time.Millisecond
 	// writeBytes is the size from which a batch is written out.
 	writeBytes = 128 << 10
 )
