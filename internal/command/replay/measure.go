@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -149,8 +150,8 @@ func (b *band) times(s *sample) (direct, steered float64) {
 	if s.directFailure.isTimeout() && !s.steeredFailure.happened() && s.unsteered == "" {
 		direct = max(direct, logged)
 	}
-	if b.canceled && logged > 0 { // its client would not have waited longer
-		direct, steered = min(direct, logged), min(steered, logged)
+	if limit := cmp.Or(logged, b.limitMS); b.canceled && limit > 0 { // its client would not have waited longer
+		direct, steered = min(direct, limit), min(steered, limit)
 	}
 	if s.steeredFailure.happened() || s.rows == different {
 		steered = max(steered, direct)

@@ -153,8 +153,8 @@ func (s *shape) sumUp() (out Statement, rest load) {
 			continue
 		}
 		scale := float64(b.executions) / executions
-		if judged.add(b.load, scale*direct, scale*steered); b.bandKey == timedOut {
-			out.Reason = fmt.Sprintf("its timeouts have no time in the log, and count for none; it takes %s directly and %s steered",
+		if judged.add(b.load, scale*direct, scale*steered); b.bandKey == timedOut && b.limitMS == 0 {
+			out.Reason = fmt.Sprintf("the log does not show how long its timeouts ran, so they count for no time; it takes %s directly and %s steered",
 				figures.Span(direct/executions), figures.Span(steered/executions))
 			scale = 0
 		}

@@ -71,12 +71,14 @@ type bandKey struct {
 // untimed is the level of executions that have no time in the log.
 const untimed = math.MaxInt
 
-// timedOut is the band of timeouts in PostgreSQL's log, which does not say how long they ran.
+// timedOut is the band of timeouts in PostgreSQL's log, which gives them no time.
 var timedOut = bandKey{level: untimed, canceled: true}
 
 type band struct {
 	bandKey
 	load
+	// limitMS is the least of the bounds on its timeouts, which is near to the clients' limit. It is 0 if there is none.
+	limitMS float64
 	// samples are those with the lowest hashes, which is a fair choice, and the same for any order of the log.
 	samples []*sample
 }
@@ -156,6 +158,9 @@ func (w *Workload) add(e *logfile.Entry) {
 // offer returns by how many bytes the band has grown.
 func (b *band) offer(e *logfile.Entry, own load) (grown int) {
 	b.add(own)
+	if ms := *record.Milliseconds(e.AtMost); ms > 0 {
+		b.limitMS = min(cmp.Or(b.limitMS, ms), ms)
+	}
 	hash := xxh3.HashString(e.SQL)
 	for _, p := range e.Params {
 		if hash++; p != nil {

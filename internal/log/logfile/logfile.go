@@ -11,6 +11,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/klauspost/compress/gzip"
@@ -25,6 +26,8 @@ type Entry struct {
 	record.Record
 	// Damage, if set, says why the text or the values may not be those that ran.
 	Damage string
+	// AtMost bounds the time of a cancelled run, for which PostgreSQL logs none. It is 0 if unknown.
+	AtMost time.Duration
 	// Prepared is the statement behind an EXECUTE, where PostgreSQL's log gives it.
 	Prepared string
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/datadriven"
 	"golang.org/x/text/encoding/unicode"
@@ -97,6 +98,29 @@ func TestLineEnds(t *testing.T) {
 	} {
 		if got := describe(t, c.input); got != c.want {
 			t.Errorf("%s:\n%s\nwant:\n%s", name, got, c.want)
+		}
+	}
+}
+
+func TestHowLongATimeoutRan(t *testing.T) {
+	const timeout = " [7] ERROR:  canceling statement due to statement timeout\n"
+	for log, want := range map[string]time.Duration{
+		"@01.000 [7] LOG:  statement: BEGIN\n@02.000 [8] LOG:  statement: BEGIN\n@03.499" + timeout: 2500 * time.Millisecond,
+		"@02.000 [8] LOG:  statement: BEGIN\n@03.499" + timeout:                                     1500 * time.Millisecond,
+		"@01 [7] LOG:  statement: BEGIN\n@01" + timeout:                                             time.Second,
+		"@03.499" + timeout: 0,
+	} {
+		f, err := Open(t.Context(), "log", strings.NewReader(strings.ReplaceAll(log, "@", "2026-01-02 03:04:")+"[7] STATEMENT:  SELECT 1\n"), func(string) {})
+		got := time.Duration(-1)
+		if err == nil {
+			err = f.Read(func(e *Entry) {
+				if e.SQL == "SELECT 1" {
+					got = e.AtMost
+				}
+			})
+		}
+		if err != nil || got != want {
+			t.Errorf("%s gives %v, %v; want %v", log, got, err, want)
 		}
 	}
 }

@@ -13,6 +13,8 @@ import (
 
 // message is one entry of PostgreSQL's log, with the names of jsonlog.
 type message struct {
+	// Time holds the time somewhere in it, if the log has times.
+	Time      string `json:"timestamp"`
 	PID       int64  `json:"pid"`
 	Database  string `json:"dbname"`
 	User      string `json:"user"`
@@ -47,7 +49,7 @@ func (f *File) readJSON(each func(*message)) {
 
 // The columns of csvlog. Later versions only add to them.
 const (
-	csvUser, csvDatabase, csvPID                       = 1, 2, 3
+	csvTime, csvUser, csvDatabase, csvPID              = 0, 1, 2, 3
 	csvSeverity, csvSQLState, csvText, csvDetail       = 11, 12, 13, 14
 	csvContext, csvStatement, csvColumnsOfOldestServer = 18, 19, 22
 )
@@ -113,7 +115,7 @@ func csvMessage(row []string) *message {
 	column := func(i int) string { return strings.ReplaceAll(row[i], "\x00", "\r") }
 	pid, _ := strconv.ParseInt(row[csvPID], 10, 64) // 0 serves for all that have none
 	return &message{
-		PID: pid, User: column(csvUser), Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
+		Time: row[csvTime], PID: pid, User: column(csvUser), Database: column(csvDatabase), Severity: row[csvSeverity], SQLState: row[csvSQLState],
 		Text: column(csvText), Detail: column(csvDetail), Context: column(csvContext), Statement: column(csvStatement),
 	}
 }
@@ -170,7 +172,7 @@ func (f *File) readStderr(each func(*message)) {
 				each(m)
 			}
 			m = &message{
-				PID: pidIn(found[1]), User: fieldIn(found[1], prefixUser), Database: fieldIn(found[1], prefixDatabase),
+				Time: found[1], PID: pidIn(found[1]), User: fieldIn(found[1], prefixUser), Database: fieldIn(found[1], prefixDatabase),
 				Severity: label, SQLState: strings.TrimSuffix(found[3], ": "),
 			}
 			part = &m.Text

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 )
@@ -16,6 +17,9 @@ import (
 type backends struct {
 	open map[int64]*execution
 	emit func(*Entry)
+	// heard holds the time of each backend's latest message, and lastHeard that of any.
+	heard     map[int64]string
+	lastHeard string
 }
 
 // execution is the latest of one backend.
@@ -38,7 +42,7 @@ const (
 const maxOpen = 10_000
 
 func (f *File) readServerLog(each func(*Entry)) {
-	b := &backends{open: map[int64]*execution{}, emit: each}
+	b := &backends{open: map[int64]*execution{}, emit: each, heard: map[int64]string{}}
 	read := map[Format]func(func(*message)){Stderr: f.readStderr, CSV: f.readCSV, JSON: f.readJSON}[f.Format]
 	read(func(m *message) {
 		if steered.MatchString(m.Text[:min(len(m.Text), longestHead)]) {
@@ -46,6 +50,11 @@ func (f *File) readServerLog(each func(*Entry)) {
 		} else if !b.take(m) {
 			f.skip(f.number, "a duration as PostgreSQL writes it")
 		}
+		if len(b.heard) >= maxOpen {
+			clear(b.heard)
+		}
+		b.lastHeard = strings.Clone(m.Time)
+		b.heard[m.PID] = b.lastHeard
 	})
 	b.endAll()
 }
@@ -122,7 +131,26 @@ func (b *backends) fail(m *message) {
 	const unknownError = "XX000"
 	// The time so far is only that of planning it.
 	x.step, x.SQLState, x.DurationMS = executed, cmp.Or(m.SQLState, x.SQLState, unknownError), nil
+	if x.SQLState == record.Canceled {
+		x.AtMost = between(cmp.Or(b.heard[m.PID], b.lastHeard), m.Time)
+	}
 	b.end(m.PID)
+}
+
+var clock = regexp.MustCompile(`\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?`)
+
+// between returns the most time that can lie between two messages, or 0 if they do not say.
+func between(earlier, later string) time.Duration {
+	from, err := time.Parse(time.DateTime, clock.FindString(earlier))
+	stamp := clock.FindString(later)
+	to, err2 := time.Parse(time.DateTime, stamp)
+	switch {
+	case err != nil || err2 != nil || to.Before(from):
+		return 0
+	case strings.Contains(stamp, "."):
+		return to.Sub(from) + time.Millisecond
+	}
+	return to.Sub(from) + time.Second
 }
 
 func (b *backends) end(pid int64) {
