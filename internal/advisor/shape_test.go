@@ -126,6 +126,21 @@ func TestSharingATranslationChangesNoRecord(t *testing.T) {
 	}
 }
 
+func TestASteeredCopyHasItsOwnComments(t *testing.T) {
+	c := testConfig()
+	c.Mode, c.Steering.Guard, c.Steering.Cheap.Duration = config.Rewrite, false, 0
+	var statements []string
+	for i := range 8 { // enough for their one estimate to be kept
+		statements = append(statements, fmt.Sprintf("SELECT a.s FROM t a, t b, t c WHERE a.s = 12 AND b.s = a.o AND c.s = b.o /* request %d */", i))
+	}
+	records, _ := recordsOf(c, numberedGraph(t), statements...)
+	for i, r := range records {
+		if strings.Count(r, fmt.Sprint("request ", i)) != 2 {
+			t.Errorf("statement %d has the record %s", i, r)
+		}
+	}
+}
+
 // recordsOf runs statements on a new advisor. It also counts those that shared a translation.
 func recordsOf(c *config.Config, g *freshness.Graph, statements ...string) (records []string, shared int) {
 	a := newAdvisor(c, g, func(r *record.Record) {

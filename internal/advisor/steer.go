@@ -38,7 +38,9 @@ type style struct {
 
 // steered is a statement's steered form for given values, or why it has none.
 type steered struct {
-	err      error
+	err error
+	// sql is the client's text. Others, with other comments or spacing, can share its estimate but not its copy.
+	sql      string
 	text     *steer.Text
 	steering *proxy.Steering
 	settings string // as records show them
@@ -134,6 +136,9 @@ func (x *execution) unsteerable() error {
 func (s *session) plan(x *execution, how style) *steered {
 	c, e := x.generation.config, x.estimate
 	cached := e.steered.load(how)
+	if cached != nil && cached.text != nil && cached.sql != x.sql {
+		cached = nil
+	}
 	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
@@ -168,7 +173,7 @@ func (s *session) plan(x *execution, how style) *steered {
 			return reply, err
 		}
 	}
-	out := &steered{}
+	out := &steered{sql: x.sql}
 	if out.text, out.err = steer.Plan(r); out.err == nil {
 		out.steering = &proxy.Steering{SQL: out.text.SQL, Position: out.text.Position, Settings: forProxy(out.text.Settings)}
 		for _, setting := range out.text.Settings {

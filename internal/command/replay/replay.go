@@ -122,7 +122,11 @@ func (w *Workload) assignDatabases() {
 			continue
 		}
 		if delete(w.shapes, s.shapeKey); named && s.database != "" {
-			w.unusable.add(fmt.Sprintf("it ran in the database %q, which has no graph in the config", s.database), s.load)
+			reason := fmt.Sprintf("it ran in the database %q, which has no graph in the config", s.database)
+			if w.unusable[reason].executions == 0 && len(w.unusable) < listed {
+				w.trial.Warn("a statement that names a mapped table is left out: " + reason)
+			}
+			w.unusable.add(reason, s.load)
 			continue
 		}
 		if s.database = ours[0]; w.shapes[s.shapeKey] == nil {

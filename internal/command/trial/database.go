@@ -92,7 +92,7 @@ func (d *Database) WarnOfRoles(s *Statement, roles []string) {
 	for _, role := range roles {
 		if !c.Steering.AllRoles && !advisor.MaySee(c, s.Graph, d.session.Role, role, role) && !slices.Contains(d.warned, role) {
 			d.warned = append(d.warned, role)
-			d.trial.warn(fmt.Sprintf("serve would not steer the statements of %q, a role that may not see estimates; "+
+			d.trial.Warn(fmt.Sprintf("serve would not steer the statements of %q, a role that may not see estimates; "+
 				"add it to estimate.reveal_to, or set steering.all_roles", role))
 		}
 	}

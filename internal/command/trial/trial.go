@@ -32,9 +32,9 @@ type Options struct {
 type Trial struct {
 	// Config is the one that the proxy runs with, and Original the one that serve would.
 	Config, Original *config.Config
+	Warn             func(string)
 	Translator       *sqltocq.Translator
 
-	warn      func(string)
 	timeout   time.Duration
 	proxy     *serve.Private
 	records   chan *record.Record
@@ -57,7 +57,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (t *Trial, err erro
 	// The guard would leave some runs unsteered, and background work would disturb the times.
 	c.Steering.Only, c.Steering.Guard, c.Sample.Fraction, c.Estimate.StdDevBudget.Duration = nil, false, 0, 0
 	c.Log, c.Estimate.RevealTo = config.Log{}, []string{"*"} // whoever runs this can read the summary
-	t = &Trial{Config: c, Original: original, warn: o.Warn, timeout: o.Timeout, records: make(chan *record.Record, 1), databases: map[string]*Database{}}
+	t = &Trial{Config: c, Original: original, Warn: o.Warn, timeout: o.Timeout, records: make(chan *record.Record, 1), databases: map[string]*Database{}}
 	write := func(r *record.Record) {
 		select {
 		case t.records <- r:
