@@ -86,11 +86,7 @@ type run struct {
 
 // Accuracy builds each method's summary from a throwaway server and estimates every query.
 func Accuracy(ctx context.Context, d *Dataset, o Options) (_ *Result, err error) {
-	layouts := []load.Layout{load.Triple}
-	if o.wants(Vertical) {
-		layouts = append(layouts, load.Vertical)
-	}
-	db, err := StartDatabase(ctx, d, localpg.Options{}, o.Progress, layouts...)
+	db, err := StartDatabase(ctx, d, localpg.Options{}, o.Progress, load.Triple)
 	if err != nil {
 		return nil, err
 	}
@@ -114,8 +110,15 @@ func Accuracy(ctx context.Context, d *Dataset, o Options) (_ *Result, err error)
 			return nil, err
 		}
 	}
-	for _, layout := range layouts {
-		if err := r.explain(ctx, layout); err != nil {
+	if err := r.explain(ctx, load.Triple); err != nil {
+		return nil, err
+	}
+	// This copy comes last, because a summary also describes the other tables of its database.
+	if o.wants(Vertical) {
+		if err := db.load(ctx, load.Vertical, o.Progress); err != nil {
+			return nil, err
+		}
+		if err := r.explain(ctx, load.Vertical); err != nil {
 			return nil, err
 		}
 	}

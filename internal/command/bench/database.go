@@ -55,11 +55,16 @@ func StartDatabase(ctx context.Context, d *Dataset, o localpg.Options, report pr
 		return nil, err
 	}
 	for _, layout := range layouts {
-		if db.Layouts[layout], err = db.terms.Load(ctx, db.Conn, load.Options{Layout: layout, Encode: true, Progress: report}); err != nil {
+		if err = db.load(ctx, layout, report); err != nil {
 			return nil, err
 		}
 	}
 	return db, nil
+}
+
+func (db *Database) load(ctx context.Context, layout load.Layout, report progress.Func) (err error) {
+	db.Layouts[layout], err = db.terms.Load(ctx, db.Conn, load.Options{Layout: layout, Encode: true, Progress: report})
+	return err
 }
 
 // Close stops the server and removes its files.
