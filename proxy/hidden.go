@@ -14,6 +14,7 @@ const (
 	// closed after use, and also before, in case an error made the server skip the last Close.
 	hiddenName = "pgsumrdf_hidden"
 	savepoint  = "SAVEPOINT " + hiddenName
+	rollBackTo = "ROLLBACK TO " + hiddenName
 	release    = "RELEASE " + hiddenName
 )
 
@@ -82,11 +83,11 @@ func (s *session) recoverable() bool {
 
 // rollBack ends the proxy's own savepoint, and reports whether the server has answered.
 func (s *session) rollBack(r request) bool {
-	s.runHidden(r, "ROLLBACK TO "+hiddenName, bound{})
+	s.runHidden(r, rollBackTo, bound{})
 	s.runHidden(r, release, bound{})
 	s.hide(r, wire.Frames{}.Sync())
 	answered := s.awaitReplies()
-	if answered && s.txStatus == wire.TxFailed { // as hardly anything but a cancel can make it
+	if answered && s.txStatus == wire.TxFailed && s.interruption == nil { // as hardly anything but a cancel can make it
 		s.interruption = r.inquiry.lastError
 	}
 	return answered

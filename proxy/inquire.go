@@ -1,9 +1,12 @@
 package proxy
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
@@ -16,16 +19,18 @@ type Inquirer interface {
 	// gets that Bind's parameters.
 	//
 	// It must have no effects, but it may fail, with a [*ServerError]: it runs in a transaction
-	// or savepoint of its own. If a cancel or a timeout is the cause, the client's
-	// statement fails with it. Like the client's statement, a query takes the
-	// transaction's first snapshot, so do not inquire ahead of SET TRANSACTION.
+	// or savepoint of its own. If a cancel, a lock timeout or a deadlock is the cause, the client's
+	// statement fails with it. If it runs into statement_timeout, the error wraps
+	// [context.DeadlineExceeded] instead, and the client's statement still gets its full time.
+	// Like the client's statement, a query takes the transaction's first snapshot, so do
+	// not inquire ahead of SET TRANSACTION.
 	//
 	// It takes one round trip, and another if earlier messages still await replies.
 	Inquire(sql string, settings []Setting) (value string, err error)
 }
 
 // ErrBusy means that an inquiry could do harm now: outside Query, Prepare and Bind,
-// in a failed transaction, or in a pipeline that has work to commit and no BEGIN.
+// after a cancel, in a failed transaction, or in a pipeline that has work to commit and no BEGIN.
 var ErrBusy = errors.New("the session cannot run a hidden statement now")
 
 // ServerError is the server's answer to an inquiry that failed.
@@ -39,6 +44,7 @@ func (e *ServerError) SQLState() string { return e.Code }
 var (
 	errMalformed = errors.New("the inquiry has a NUL byte or a malformed setting")
 	errTooLong   = errors.New("the inquiry's result is longer than 1 MiB")
+	errTimedOut  = fmt.Errorf("the server stopped the inquiry: %w", context.DeadlineExceeded)
 )
 
 // inquiry collects the replies to the messages of one [Inquirer.Inquire].
@@ -47,25 +53,40 @@ type inquiry struct {
 	err   error
 	// lastError is the body of the last ErrorResponse.
 	lastError []byte
+	// timeout is the statement_timeout that it runs under, as the server shows it.
+	timeout string
+	began   time.Time
 }
 
-func (s *session) inquire(sql string, settings []Setting, with bound) (string, error) {
+func (s *session) inquire(ctx context.Context, sql string, settings []Setting, with bound) (string, error) {
 	if strings.Contains(sql, "\x00") || slices.ContainsFunc(settings, Setting.malformed) {
 		return "", errMalformed
 	}
-	if !s.advising || s.interruption != nil || !s.catchUp() || !s.recoverable() {
+	mayRun := ctx.Err() == nil && s.mayInquire()
+	if err := ctx.Err(); err != nil {
+		return "", err
+	}
+	if !mayRun {
 		return "", ErrBusy
 	}
-	q, inBlock, unnamed := &inquiry{}, s.inBlock, s.unnamedAtRisk()
+	q, inBlock, unnamed := &inquiry{began: time.Now()}, s.inBlock, s.unnamedAtRisk()
 	r := request{inquiry: q}
 	if inBlock {
 		s.runHidden(r, savepoint, bound{})
 	}
 	s.applySettings(r, settings)
-	s.runHidden(request{inquiry: q, answers: true}, sql, with)
+	shortened := s.limitTime(ctx, q)
+	s.runHidden(request{inquiry: q, yields: &q.value}, sql, with)
+	if shortened && inBlock {
+		// The short timeout could stop this too, so it must be gone before the rollback that counts.
+		s.runHidden(r, rollBackTo, bound{})
+	}
 	s.hide(r, wire.Frames{}.Sync())
 	if inBlock && !s.rollBack(r) || !inBlock && !s.awaitReplies() {
 		return "", ErrBusy
+	}
+	if s.interruption != nil {
+		s.advice.end()
 	}
 	if s.parseAgain(unnamed); q.err != nil {
 		s.closeHidden(r, wire.Statement)
@@ -74,14 +95,19 @@ func (s *session) inquire(sql string, settings []Setting, with bound) (string, e
 	return q.value, nil
 }
 
+// mayInquire waits for the replies to earlier messages, during which a cancel may come.
+func (s *session) mayInquire() bool {
+	return s.advising && s.interruption == nil && !s.cancels.owed() && s.catchUp() && !s.cancels.owed() && s.recoverable()
+}
+
 // onInquiryResult takes in a reply to a message of an inquiry.
 func (s *session) onInquiryResult(r *request, kind byte, body []byte, whole bool) (pass bool) {
 	q := r.inquiry
 	switch kind {
 	case wire.DataRow:
-		if value := wire.FirstValue(body); r.answers && whole && len(value) <= maxInspected {
-			q.value = string(value)
-		} else if r.answers {
+		if value := wire.FirstValue(body); r.yields != nil && whole && len(value) <= maxInspected {
+			*r.yields = string(value)
+		} else if r.yields != nil {
 			q.err = errTooLong
 		}
 	case wire.ErrorResponse:
@@ -89,10 +115,15 @@ func (s *session) onInquiryResult(r *request, kind byte, body []byte, whole bool
 			return true // the session is over
 		}
 		code := string(wire.Field(body, wire.FieldCode))
+		q.lastError = wire.WithoutPlace(body)
+		if q.err == nil && code == queryCanceled && q.timedOut() {
+			q.err = errTimedOut
+			break
+		}
 		if q.err == nil {
 			q.err = &ServerError{code, string(wire.Field(body, wire.FieldMessage))}
 		}
-		if q.lastError = wire.WithoutPlace(body); slices.Contains(interruptions, code) {
+		if slices.Contains(interruptions, code) {
 			s.interruption = q.lastError
 		}
 	}

@@ -1,10 +1,13 @@
 package proxy_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
@@ -61,17 +64,73 @@ func TestInquire(t *testing.T) {
 	}
 }
 
-func TestTimeoutOfAnInquiryFailsTheStatement(t *testing.T) {
-	const slow = "select 0 -- select pg_sleep(60)"
-	c, _, _ := advised(t, inquiring)
-	c.ask(parse("a", slow), query("set my.own = mine; set statement_timeout = 200"))
-	for _, messages := range []script{{query(slow)}, append(run(slow), syncMessage), {bind("", "a"), execute("", 0), syncMessage}} {
-		for _, in := range []struct{ first, status string }{{"select 1", "I"}, {"begin", "E"}} {
-			c.ask(query(in.first))
-			replies := c.ask(messages...)
-			wantContains(t, replies, `"Code":"57014"`)
-			wantContains(t, replies, `"TxStatus":"`+in.status)
-			c.ask(query("rollback"))
+// inEveryWay calls test with each way to send a statement, outside a transaction block and in one.
+func inEveryWay(t *testing.T, c *client, sql string, test func(messages script, inBlock bool)) {
+	t.Helper()
+	c.ask(closeObject('S', "a"), parse("a", sql), syncMessage)
+	for _, messages := range []script{{query(sql)}, append(run(sql), syncMessage), {bind("", "a"), execute("", 0), syncMessage}} {
+		test(messages, false)
+		c.ask(query("begin"))
+		test(messages, true)
+		c.ask(query("rollback"))
+	}
+}
+
+// inquiringWithin is inquiring with a deadline, and without settings.
+func inquiringWithin(limit time.Duration) policy {
+	return func(s proxy.Session, sql string, _ *proxy.Binding) proxy.Advice {
+		if _, inquiry, asked := strings.Cut(sql, "-- "); asked {
+			session := s.(proxy.ContextSession)
+			ctx, cancel := context.WithTimeout(session.Context(), limit)
+			defer cancel()
+			value, err := session.InquireContext(ctx, inquiry, nil)
+			s.Notice(fmt.Sprintf("got %s, late=%t", value, errors.Is(err, context.DeadlineExceeded)))
+		}
+		return proxy.Advice{}
+	}
+}
+
+func TestTimeoutOfAnInquiryIsNotTheClients(t *testing.T) {
+	const slow = "select current_setting('statement_timeout') from pg_sleep(0.03) -- select pg_sleep(600)"
+	for name, test := range map[string]struct {
+		policy        policy
+		timeout, want string
+	}{
+		"deadline":                    {inquiringWithin(20 * time.Millisecond), "0", "late=true"},
+		"deadline before the timeout": {inquiringWithin(20 * time.Millisecond), "1h", "late=true"},
+		"deadline that has passed":    {inquiringWithin(-1), "0", "late=true"},
+		"timeout before the deadline": {inquiringWithin(1000 * time.Hour), "1s", "late=true"},
+		"timeout alone":               {inquiring, "900ms", context.DeadlineExceeded.Error()},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c, _, _ := advised(t, test.policy)
+			c.ask(query("set my.own = mine; set statement_timeout = '" + test.timeout + "'"))
+			inEveryWay(t, c, slow, func(messages script, _ bool) {
+				replies := c.ask(messages...)
+				wantContains(t, replies, test.want)
+				wantContains(t, replies, `DataRow ["`+test.timeout+`"]`)
+			})
+		})
+	}
+}
+
+// The timer fires at one hidden message or another, or not at all.
+func TestDeadlineNearTheEndOfAnInquiryLeavesNoTrace(t *testing.T) {
+	const sql = "select setting, source from pg_settings where name = 'statement_timeout' -- select pg_sleep(0.001)"
+	for limit := time.Millisecond / 2; limit < 4*time.Millisecond; limit += time.Millisecond {
+		c, _, _ := advised(t, inquiringWithin(limit))
+		for range 20 {
+			inEveryWay(t, c, sql, func(messages script, _ bool) { wantContains(t, c.ask(messages...), `["0" "default"]`) })
 		}
 	}
+}
+
+func TestInquiryWithinItsDeadline(t *testing.T) {
+	c, _, _ := advised(t, inquiringWithin(time.Hour))
+	inEveryWay(t, c, "show statement_timeout -- select 7", func(messages script, _ bool) {
+		replies := c.ask(messages...)
+		wantContains(t, replies, "got 7, late=false")
+		wantContains(t, replies, `["0"]`)
+	})
 }

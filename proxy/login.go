@@ -36,7 +36,7 @@ func (l *login) run() {
 		ctx, cancel := context.WithDeadline(l.stopping, l.deadline)
 		defer cancel()
 		if target := l.sessionOf(packet.Key()); target != nil {
-			target.noteCancel()
+			defer target.cancels.note()()
 		}
 		if err := l.upstreamOf(packet.Key()).cancel(ctx, packet); err != nil {
 			l.config.Logger.Warn("cannot pass on a cancel request", "error", err)

@@ -21,9 +21,9 @@ type request struct {
 	replaces *execution
 	// edit undoes, in errors and notices, what was done to the statement.
 	edit *edit
-	// inquiry is what a hidden message is part of, and answers is set if its row is the result.
+	// inquiry is what a hidden message is part of, and yields is where the value in its row goes.
 	inquiry *inquiry
-	answers bool
+	yields  *string
 	// attempt is what a message for a steered copy is part of.
 	attempt *attempt
 	step    step
@@ -102,10 +102,10 @@ type conversation struct {
 	copyAfterSync bool
 	advising      bool          // whether the advisor is being asked about the current request
 	binding       bound         // of the Bind that is being advised
-	awaiting      bool          // whether the advisor is waiting for replies
-	caughtUp      chan struct{} // is closed to end that wait
+	awaiting      bool          // whether the client's current message waits without the lock
+	caughtUp      chan struct{} // is closed to end a wait for replies
 	deferred      []func()      // the calls of the advisor that came up meanwhile
-	interruption  []byte        // the error that hit an inquiry and is owed to the client
+	interruption  []byte        // the error of a cancel or the like that the client's statement is owed
 	holding       bool          // whether the client has sent a Bind or an Execute since its last Sync
 	earlyAdvice   *Advice       // for the Bind that came together with the last Parse
 	attempt       *attempt      // whose verdict is awaited

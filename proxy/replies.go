@@ -69,7 +69,7 @@ func (s *session) needsWhole(kind byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.queue.head()
-	return r.answers || kind == wire.RowDescription && r.attempt.undecided()
+	return r.yields != nil || kind == wire.RowDescription && r.attempt.undecided()
 }
 
 func (s *session) sendNotices() {
@@ -275,6 +275,9 @@ func (s *session) onComplete(r *request, body []byte) {
 
 func (s *session) onError(r *request, body []byte, whole bool) (pass bool) {
 	code := wire.Field(body, wire.FieldCode)
+	if string(code) == queryCanceled {
+		s.cancels.spend()
+	}
 	var instead wire.Frames
 	switch {
 	case r.instead != nil && string(wire.Field(body, wire.FieldSeverity)) == "ERROR":

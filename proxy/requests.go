@@ -98,13 +98,16 @@ func (s *session) wants(sql []byte) (wanted bool) {
 
 // ask is consult for the calls from which the advisor may inquire.
 func (s *session) ask(call func()) {
+	s.cancels.hold()
 	s.advising = true
 	s.consult(call)
-	s.advising = false
+	s.advice.end()
+	s.advising, s.advice = false, nil
 	for _, call := range s.deferred {
 		s.consult(call)
 	}
 	s.deferred = nil
+	s.settleCancels()
 }
 
 func (s *session) onQuery(body []byte, whole bool) (pass bool) {

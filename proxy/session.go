@@ -30,6 +30,7 @@ type session struct {
 	replies  *wire.Relay // used only by pumpReplies
 	// serverGone is closed when no more replies will come.
 	serverGone chan struct{}
+	cancels    cancels
 
 	// The rows of the result in progress. Only pumpReplies uses these, without the lock.
 	rows     int64
@@ -37,7 +38,8 @@ type session struct {
 
 	// mu guards the rest, and is never held while waiting for the network.
 	mu        sync.Mutex
-	advisor   Advisor // nil before login, and in a session that is only relayed
+	advisor   Advisor        // nil before login, and in a session that is only relayed
+	advice    *adviceContext // nil unless the advisor has asked for it in this call
 	notices   wire.Frames
 	cancelKey []byte
 	forgetKey func()
@@ -124,9 +126,7 @@ func (s *session) repliesEnded(err error) {
 		if idle {
 			_, _ = s.backend.conn.Write(wire.Frames{}.Terminate()) // spares the server's log a complaint
 		} else if key != nil {
-			ctx, cancel := context.WithTimeout(context.Background(), linger)
-			defer cancel()
-			_ = s.upstreamOf(key).cancel(ctx, wire.NewPacket(wire.CancelRequest, key)) // else it runs to its end
+			s.cancelOnServer(key, linger)
 		}
 	}
 	_ = s.backend.conn.Close()

@@ -172,7 +172,9 @@ func (s *session) verdict(a *attempt) (stands bool) {
 	defer func() { s.attempt = nil }()
 	e := a.execution
 	e.edit, e.outcome.Unsteered = a.edit, false
+	s.cancels.hold()
 	if s.awaitReplies(); !a.refused() {
+		s.cancels.release()   // the copy is the client's statement now, and has met any cancel itself
 		a.recoverable = false // if the client has left, there is no verdict yet
 		if s.idle() && s.draining.Err() != nil {
 			s.interrupt()
@@ -189,6 +191,7 @@ func (s *session) verdict(a *attempt) (stands bool) {
 		s.hide(r, wire.Frames{}.Close(wire.Portal, e.portal))
 		s.closeHidden(r, wire.Statement)
 	}
+	s.settleCancels()
 	s.parseAgain(a.unnamed)
 	e.edit, e.bound, e.charged = nil, false, time.Now()
 	e.outcome = Outcome{Unsteered: true, Refusal: a.refusal, Duration: time.Since(a.began)}

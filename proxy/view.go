@@ -1,12 +1,14 @@
 package proxy
 
 import (
+	"context"
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/proxy/internal/wire"
 )
 
-// advisorView implements [Session] and [Inquirer]. The session's lock is held whenever an advisor runs.
+// advisorView implements [Session], [Inquirer] and [ContextSession].
+// The session's lock is held whenever an advisor runs.
 type advisorView struct{ s *session }
 
 func (v advisorView) Startup(name string) string {
@@ -33,14 +35,20 @@ func (v advisorView) Notice(message string) {
 func (v advisorView) Forget(name string) { v.s.dropStatement(v.s.statements[nameKey(name)]) }
 
 func (v advisorView) Probe(sql string) (value string, ok bool) {
-	value, err := v.s.inquire(sql, nil, bound{})
+	value, err := v.s.inquire(context.Background(), sql, nil, bound{})
 	return value, err == nil
 }
 
 func (v advisorView) Inquire(sql string, settings []Setting) (value string, err error) {
+	return v.InquireContext(context.Background(), sql, settings)
+}
+
+func (v advisorView) Context() context.Context { return v.s.context() }
+
+func (v advisorView) InquireContext(ctx context.Context, sql string, settings []Setting) (string, error) {
 	var with bound
 	if v.s.binding.arguments != nil && strings.Contains(sql, "$") {
 		with = bound{v.s.binding.types, wire.WithTextResults(v.s.binding.arguments)}
 	}
-	return v.s.inquire(sql, settings, with)
+	return v.s.inquire(ctx, sql, settings, with)
 }

@@ -30,9 +30,14 @@ const hangUpCheck = time.Second
 // came about. It ends sooner if an attempt stands, a COPY wants data, or either side is gone.
 func (s *session) awaitReplies() bool {
 	caughtUp := make(chan struct{})
-	s.caughtUp, s.awaiting = caughtUp, true
+	s.caughtUp = caughtUp
 	s.wake()
-	s.mu.Unlock()
+	s.unlocked(func() { s.flushAndWait(caughtUp) })
+	s.caughtUp = nil
+	return s.queue.empty() && !s.untracked
+}
+
+func (s *session) flushAndWait(caughtUp <-chan struct{}) {
 	ticker := time.NewTicker(hangUpCheck)
 	defer ticker.Stop()
 	for waiting := s.requests.Flush() == nil; waiting; {
@@ -45,9 +50,17 @@ func (s *session) awaitReplies() bool {
 			waiting = !wire.HungUp(s.socket)
 		}
 	}
-	s.mu.Lock()
-	s.caughtUp, s.awaiting = nil, false
-	return s.queue.empty() && !s.untracked
+}
+
+// unlocked lets the replies go on while the client's current message waits.
+func (s *session) unlocked(wait func()) {
+	s.awaiting = true
+	s.mu.Unlock()
+	defer func() {
+		s.mu.Lock()
+		s.awaiting = false
+	}()
+	wait()
 }
 
 // wake ends awaitReplies, if it is time.
@@ -61,18 +74,6 @@ func (s *session) wake() {
 // interruptions are the errors that would have met the client's statement had it run
 // instead: cancel or timeout, lock timeout, deadlock, and conflict with recovery.
 var interruptions = []string{queryCanceled, "55P03", "40P01", "40001"}
-
-const queryCanceled = "57014"
-
-// noteCancel keeps a cancel request from being lost on a server that is idle only
-// because the proxy is holding the client's statement back.
-func (s *session) noteCancel() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.awaiting && s.queue.head().inquiry != nil || s.advising && s.queue.empty() || s.attempt.refused() {
-		s.interruption = wire.ErrorBody(queryCanceled, "canceling statement due to user request")
-	}
-}
 
 // failure is a statement that the server cannot parse.
 const failure = "pgsumrdf passes on an interruption"
