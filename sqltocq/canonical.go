@@ -148,7 +148,7 @@ func parseArray(literal string) []Param {
 	return elements
 }
 
-func (c *Column) class() typeClass {
+func classOfColumn(c *Column) typeClass {
 	if c.Nondeterministic {
 		return classOther
 	}

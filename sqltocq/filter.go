@@ -53,7 +53,7 @@ func (t *translation) filterTermOf(n *resolve.Expr, negated bool) (filterTerm, o
 		return t.filterTermOf(n.Args[0], !negated)
 	}
 	if o, v := t.columnEquals(n, negated); v != nil && o.atom != nil {
-		return filterTerm{key: "=" + o.column.Name, equals: v, class: o.column.class()}, o
+		return filterTerm{key: "=" + o.column.Name, equals: v, class: classOfColumn(o.column)}, o
 	}
 	var column operand
 	known := true

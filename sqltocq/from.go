@@ -5,6 +5,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // fromItem adds an item of a FROM clause to b.
@@ -92,8 +93,8 @@ func (t *translation) table(it *resolve.Item, b *block) {
 	for i := range table.Columns {
 		c := &table.Columns[i]
 		if table.Holds(c.Name) {
-			o := table.operand(a, c)
-			o.owner, o.typ = b, t.graph.typeOf(c)
+			o := mappedOperand(table, a, c)
+			o.owner, o.typ = b, schema.TypeOf(t.graph.Graph, c)
 			t.columns[it.Columns[i]] = o
 		} else if t.outside[it] == nil {
 			t.addOutside(it, &outsideTable{relation: &table.Relation, owner: b, atom: a, mapped: table})
@@ -101,9 +102,9 @@ func (t *translation) table(it *resolve.Item, b *block) {
 	}
 }
 
-// operand returns what a column that the summary holds stands for.
-func (t *Table) operand(a *atom, c *Column) operand {
-	o := operand{atom: a, column: c, encoding: encoding{class: c.class(), form: plain}}
+// mappedOperand returns what a column that the summary holds stands for.
+func mappedOperand(t *Table, a *atom, c *Column) operand {
+	o := operand{atom: a, column: c, encoding: encoding{class: classOfColumn(c), form: plain}}
 	position := slices.Index([]string{t.Subject, t.Predicate, t.Object, t.Graph}, c.Name)
 	switch {
 	case c.Name == t.SubjectType:
@@ -137,13 +138,13 @@ func outsideDictionary(i int) cq.KindSet { return ^cq.KindsWith(cq.KindInDiction
 func (t *translation) dictionaryRow(it *resolve.Item, id operand) {
 	d := &t.graph.Dictionaries[it.Relation.Index]
 	for i, c := range d.Columns {
-		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: c.class()}, typ: t.graph.typeOf(&c)}
+		o := operand{slot: id.slot, null: id.null, owner: id.owner, encoding: encoding{class: classOfColumn(&c)}, typ: schema.TypeOf(t.graph.Graph, &c)}
 		switch {
 		case c.Name == d.ID:
 			o.form = plain
 		case c.Name == d.Term:
 			o.form, o.dictionary = asName, it.Relation.Index
-			o.unique = d.isUnique(d.Term)
+			o.unique = schema.IsUnique(&d.Relation, d.Term)
 			o.termMayBeNull = !c.NotNull
 		case !c.NotNull:
 			o = operand{}

@@ -87,7 +87,7 @@ type sessionCatalog struct {
 
 func (c sessionCatalog) Relation(schema, name string) *resolve.Relation {
 	if schema != "" {
-		return c.graph.relations[QualifiedName{schema, name}]
+		return c.graph.relations[QualifiedName{Schema: schema, Name: name}]
 	}
 	path := c.session.SearchPath
 	if path == nil {
@@ -104,7 +104,7 @@ func (c sessionCatalog) Relation(schema, name string) *resolve.Relation {
 		if schema == "$user" {
 			schema = c.session.Role
 		}
-		if r, ok := c.graph.relations[QualifiedName{schema, name}]; ok || temporary && schema == "pg_temp" {
+		if r, ok := c.graph.relations[QualifiedName{Schema: schema, Name: name}]; ok || temporary && schema == "pg_temp" {
 			return r
 		}
 	}

@@ -1,11 +1,9 @@
 package sqltocq
 
 import (
-	"cmp"
-	"slices"
-
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // What the summary does not hold is outside it: unmapped tables, and the other
@@ -70,11 +68,11 @@ func (t *translation) outsideOperand(table *outsideTable, c *resolve.Column) ope
 	column := &outsideColumn{table: table, name: c.Name}
 	if r := table.relation; r != nil {
 		o.column = &r.Columns[c.Index]
-		o.class, o.typ = o.column.class(), t.graph.typeOf(o.column)
+		o.class, o.typ = classOfColumn(o.column), schema.TypeOf(t.graph.Graph, o.column)
 		if column.name = o.column.Name; o.column.NotNull {
 			o.null = 0
 		}
-		column.distinct, column.statistics = r.statisticsOf(c.Index)
+		column.distinct, column.statistics = schema.StatisticsOf(r, c.Index)
 		if m := table.mapped; m != nil && m.Graph == column.name {
 			column.distinct = float64(m.PooledGraphs)
 		}
@@ -91,24 +89,6 @@ func (t *translation) withSlot(o operand, column *outsideColumn) operand {
 	return o
 }
 
-func (r *Relation) statisticsOf(column int) (distinct float64, s *scalar.Statistics) {
-	if a := r.Access; a != nil && column < len(a.Distinct) {
-		distinct, s = a.Distinct[column], a.Statistics[r.Columns[column].Name]
-	}
-	if r.isUnique(r.Columns[column].Name) {
-		distinct = float64(r.Rows)
-	}
-	return distinct, s
-}
-
-func (r *Relation) isUnique(column string) bool {
-	return slices.ContainsFunc(r.Indexes, func(x Index) bool { return x.Unique && slices.Equal(x.Columns, []string{column}) })
-}
-
-func (g *Graph) typeOf(c *Column) scalar.Type {
-	return scalar.Type{Name: c.Type, Collation: cmp.Or(c.Collation, g.Collation)}
-}
-
 // indexedExpression treats an expression as a column if an index has given PostgreSQL statistics on it.
 func (t *translation) indexedExpression(e *resolve.Expr) (operand, bool) {
 	ref, o := t.onlyColumn(e)
@@ -119,7 +99,7 @@ func (t *translation) indexedExpression(e *resolve.Expr) (operand, bool) {
 	key := e.Key(func(*resolve.Column) string { return o.outside.name })
 	for _, x := range table.relation.Access.Expressions {
 		if t.graph.expressionKey(table.relation, x.SQL) == key {
-			o = operand{owner: o.owner, null: nullKinds, encoding: encoding{class: classOf(x.Type)}, typ: t.graph.typeOf(&Column{Type: x.Type})}
+			o = operand{owner: o.owner, null: nullKinds, encoding: encoding{class: classOf(x.Type)}, typ: schema.TypeOf(t.graph.Graph, &Column{Type: x.Type})}
 			return t.withSlot(o, &outsideColumn{table: table, name: x.SQL, distinct: x.Distinct, statistics: x.Statistics}), true
 		}
 	}

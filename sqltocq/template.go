@@ -7,6 +7,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Template is a translated statement that still lacks its parameters. It is immutable.
@@ -229,7 +230,7 @@ func (c *compiler) addApproximate(j conjunction, q *queryTemplate, varOf func(sl
 	for _, t := range j.tables {
 		key, identity := slot(0), t.id
 		if t.atom != nil {
-			if key = cmp.Or(t.atom.slots[1], t.atom.slots[2]); t.relation.isUnique(t.mapped.Subject) {
+			if key = cmp.Or(t.atom.slots[1], t.atom.slots[2]); schema.IsUnique(t.relation, t.mapped.Subject) {
 				identity = t.atom.slots[0]
 			}
 		}

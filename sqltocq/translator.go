@@ -3,16 +3,17 @@ package sqltocq
 import (
 	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/command"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/prefilter"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // Translator translates statements over some graphs. It is safe for concurrent use.
 type Translator struct {
 	graphs []*graphIndex
-	names  nameSet
+	names  prefilter.Names
 }
 
 // NewTranslator returns a translator for the graphs, which must not change afterwards.
@@ -21,10 +22,10 @@ func NewTranslator(graphs ...*Graph) *Translator {
 	for _, g := range graphs {
 		t.graphs = append(t.graphs, newGraphIndex(g))
 		for i := range g.Tables {
-			t.names.add(g.Tables[i].Name)
+			t.names.Add(g.Tables[i].Name)
 		}
 		for i := range g.Views {
-			t.names.add(g.Views[i].Name)
+			t.names.Add(g.Views[i].Name)
 		}
 	}
 	for _, g := range t.graphs {
@@ -37,6 +38,10 @@ func NewTranslator(graphs ...*Graph) *Translator {
 	return t
 }
 
+// Mentions reports whether sql has a word that spells the name of a mapped table
+// or view. It does not allocate, and its time does not depend on their number.
+func (t *Translator) Mentions(sql []byte) bool { return t.names.FoundIn(pgparse.Borrow(sql)) }
+
 // Translate describes each statement of sql. It parses only those that name a
 // mapped table or view. A statement that changes the search path, or creates a
 // temporary table, bears on the ones after it.
@@ -46,8 +51,12 @@ func (t *Translator) Translate(sql string, session Session) []Statement {
 	for i, span := range spans {
 		text, s := sql[span.Start:span.End], &statements[i]
 		s.Start, s.End, s.Fingerprint = span.Start, span.End, pgparse.Fingerprint(text)
-		classify(text, s)
-		if mayHoldQuery(text) && t.names.foundIn(text) {
+		effect := command.Classify(text)
+		s.Command, s.Name, s.Values, s.Count, s.Local, s.Explain = effect.Command, effect.Name, effect.Values, effect.Count, effect.Local, effect.Explain
+		if s.Command == Execute {
+			s.execute = text
+		}
+		if command.MayHoldQuery(text) && t.names.FoundIn(text) {
 			t.translate(text, &session, s)
 		}
 		switch {
@@ -86,25 +95,6 @@ func (t *Translator) translate(text string, session *Session, s *Statement) {
 			return
 		}
 	}
-}
-
-// ParseSearchPath splits a value of search_path, such as `"$user", public`.
-// The result is never nil.
-func ParseSearchPath(value string) []string {
-	path := []string{}
-	for rest := strings.TrimSpace(value); rest != ""; rest = strings.TrimSpace(rest) {
-		if rest[0] == '"' {
-			l := pgparse.NewLexer(rest)
-			name := l.Next()
-			path = append(path, name.Value())
-			_, rest, _ = strings.Cut(rest[name.End:], ",")
-			continue
-		}
-		var name string
-		name, rest, _ = strings.Cut(rest, ",")
-		path = append(path, pgparse.FoldName(strings.TrimSpace(name)))
-	}
-	return path
 }
 
 // refusal is a reason why a statement has no translation. It travels up the

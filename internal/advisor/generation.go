@@ -15,6 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -25,7 +26,7 @@ import (
 type generation struct {
 	config       *config.Config
 	translator   *sqltocq.Translator
-	graphs       map[*sqltocq.Graph]*freshness.Graph
+	graphs       map[*schema.Graph]*freshness.Graph
 	translations *otter.Cache[translationKey, []statement]
 	shapes       *otter.Cache[shapeKey, shape]
 	estimates    *otter.Cache[estimateKey, *estimate]
@@ -78,8 +79,8 @@ var lastStatementID atomic.Uint64
 const entryBytes = 400
 
 func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
-	gen := &generation{config: c, graphs: map[*sqltocq.Graph]*freshness.Graph{}}
-	var schemas []*sqltocq.Graph
+	gen := &generation{config: c, graphs: map[*schema.Graph]*freshness.Graph{}}
+	var schemas []*schema.Graph
 	for _, g := range graphs {
 		schemas, gen.graphs[g.Schema] = append(schemas, g.Schema), g
 	}
@@ -116,10 +117,10 @@ func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
 	return gen
 }
 
-func pathMatters(schemas []*sqltocq.Graph) bool {
+func pathMatters(schemas []*schema.Graph) bool {
 	homes := map[[2]string]string{} // the schema of each database's name
 	for _, g := range schemas {
-		names := make([]sqltocq.QualifiedName, 0, len(g.Tables)+len(g.Views))
+		names := make([]schema.QualifiedName, 0, len(g.Tables)+len(g.Views))
 		for _, t := range g.Tables {
 			names = append(names, t.QualifiedName)
 		}
@@ -149,9 +150,9 @@ func pathMatters(schemas []*sqltocq.Graph) bool {
 // isMapped reports whether a relation that the translator knows has the name.
 func (gen *generation) isMapped(name string) bool {
 	for g := range gen.graphs {
-		if slices.ContainsFunc(g.Dictionaries, func(d sqltocq.Dictionary) bool { return d.Name == name }) ||
-			slices.ContainsFunc(g.Others, func(r sqltocq.Relation) bool { return r.Name == name }) ||
-			slices.ContainsFunc(g.OtherViews, func(v sqltocq.View) bool { return v.Name == name }) {
+		if slices.ContainsFunc(g.Dictionaries, func(d schema.Dictionary) bool { return d.Name == name }) ||
+			slices.ContainsFunc(g.Others, func(r schema.Relation) bool { return r.Name == name }) ||
+			slices.ContainsFunc(g.OtherViews, func(v schema.View) bool { return v.Name == name }) {
 			return true
 		}
 	}

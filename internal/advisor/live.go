@@ -11,6 +11,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -60,7 +61,7 @@ func (l *live) wants(e *estimate, fingerprint string, c *config.Config) bool {
 
 func (l *live) admits() bool { return l.always || l.limit.Allow() }
 
-func (l *live) source(g *sqltocq.Graph, c *config.Config) estimator.Source {
+func (l *live) source(g *schema.Graph, c *config.Config) estimator.Source {
 	return l.server.Source(c.Upstream, g, time.Now().Add(c.Estimate.LiveBudget.Duration), l.report)
 }
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
 
@@ -25,14 +25,14 @@ func testGraph(t testing.TB, people, target int) *freshness.Graph {
 		}
 		add(fmt.Sprint("é", i), "worksFor", fmt.Sprint("firm", i%7))
 	}
-	schema, _ := json.Marshal(sqltocq.Graph{
-		Database: "db", SearchPath: []string{"public"}, Namesakes: []sqltocq.QualifiedName{{Schema: "other", Name: "triples"}},
-		Tables: []sqltocq.Table{{
-			Relation: sqltocq.Relation{
-				QualifiedName: sqltocq.QualifiedName{Schema: "public", Name: "triples"},
-				Columns:       []sqltocq.Column{{Name: "s", Type: "text"}, {Name: "p", Type: "text"}, {Name: "o", Type: "text"}},
+	schema, _ := json.Marshal(schema.Graph{
+		Database: "db", SearchPath: []string{"public"}, Namesakes: []schema.QualifiedName{{Schema: "other", Name: "triples"}},
+		Tables: []schema.Table{{
+			Relation: schema.Relation{
+				QualifiedName: schema.QualifiedName{Schema: "public", Name: "triples"},
+				Columns:       []schema.Column{{Name: "s", Type: "text"}, {Name: "p", Type: "text"}, {Name: "o", Type: "text"}},
 			},
-			Layout: sqltocq.TripleTable, Subject: "s", Predicate: "p", Object: "o",
+			Layout: schema.TripleTable, Subject: "s", Predicate: "p", Object: "o",
 		}},
 	})
 	summary, err := rows.Summarize(t.Context(), build.Options{Schema: schema, Target: target})

@@ -9,6 +9,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/literal"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -83,7 +84,7 @@ func (gen *generation) newShape(o *literal.Outline, t text, in *scope) shape {
 		mayBe := func(t pgparse.Token) bool {
 			return c.Item.Kind != resolve.Table || c.Item.Is(resolve.Mapped) && t.Value() == c.Item.Relation.Columns[c.Index]
 		}
-		return slices.ContainsFunc(s.Graph.Tables, func(table sqltocq.Table) bool { return slices.ContainsFunc(pgparse.Tokens(table.Filter), mayBe) })
+		return slices.ContainsFunc(s.Graph.Tables, func(table schema.Table) bool { return slices.ContainsFunc(pgparse.Tokens(table.Filter), mayBe) })
 	})
 	return shape{places: places}
 }

@@ -12,9 +12,9 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
 
@@ -29,21 +29,21 @@ func numberedGraph(t testing.TB) *freshness.Graph {
 		rows.Add(1, id(s), id(1), id(s%5), nil)
 		rows.AddTerm(0, id(s), fmt.Append(nil, "it's ", s))
 	}
-	relation := func(name, index string, columns ...string) (r sqltocq.Relation) {
-		r.QualifiedName, r.Rows = sqltocq.QualifiedName{Schema: "public", Name: name}, 240
+	relation := func(name, index string, columns ...string) (r schema.Relation) {
+		r.QualifiedName, r.Rows = schema.QualifiedName{Schema: "public", Name: name}, 240
 		for _, c := range columns {
 			name, typ, _ := strings.Cut(c, " ")
-			r.Columns = append(r.Columns, sqltocq.Column{Name: name, Type: typ, NotNull: true})
+			r.Columns = append(r.Columns, schema.Column{Name: name, Type: typ, NotNull: true})
 		}
-		r.Indexes = []sqltocq.Index{{Columns: strings.Fields(index), Unique: true}}
+		r.Indexes = []schema.Index{{Columns: strings.Fields(index), Unique: true}}
 		return r
 	}
-	schema, _ := json.Marshal(sqltocq.Graph{
-		Tables: []sqltocq.Table{
+	schema, _ := json.Marshal(schema.Graph{
+		Tables: []schema.Table{
 			{Relation: relation("t", "s p o", "s int8", "p int8", "o int8"), Subject: "s", Predicate: "p", Object: "o"},
 			{Relation: relation("f", "s p o", "s int8", "p int8", "o int8", "kind int4"), Subject: "s", Predicate: "p", Object: "o", Filter: "kind IN (1, 2)"},
 		},
-		Dictionaries: []sqltocq.Dictionary{{Relation: relation("terms", "term", "id int8", "term text"), ID: "id", Term: "term"}},
+		Dictionaries: []schema.Dictionary{{Relation: relation("terms", "term", "id int8", "term text"), ID: "id", Term: "term"}},
 	})
 	summary, err := rows.Summarize(t.Context(), build.Options{Schema: schema, Target: 50_000})
 	if err != nil {

@@ -17,9 +17,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
@@ -133,14 +133,14 @@ func describe(ctx context.Context, conn *pgx.Conn, g config.Graph) (*catalog.Map
 
 // BuildOptions is what the config and the catalog tell the builder. Call it once m has its row counts.
 func BuildOptions(g config.Graph, m *catalog.Mapping) (build.Options, error) {
-	schema, err := json.Marshal(m.Graph)
+	described, err := json.Marshal(m.Graph)
 	if err != nil {
 		return build.Options{}, fmt.Errorf("describe the tables: %w", err)
 	}
-	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Partitions: g.Partitions, NoValues: g.NoValues, Schema: schema}
+	options := build.Options{Method: build.Method(g.Method), Target: g.Target, Partitions: g.Partitions, NoValues: g.NoValues, Schema: described}
 	types := typeTable(g, m)
 	for i, t := range m.Tables {
-		if t.Layout == sqltocq.ClassTable || i == types {
+		if t.Layout == schema.ClassTable || i == types {
 			options.TypeRelations = append(options.TypeRelations, cq.Relation(i))
 		}
 	}
@@ -150,8 +150,8 @@ func BuildOptions(g config.Graph, m *catalog.Mapping) (build.Options, error) {
 // typeTable finds the property table that type_predicate names, or returns -1.
 func typeTable(g config.Graph, m *catalog.Mapping) int {
 	names := catalog.Names(g.TypePredicate)
-	return slices.IndexFunc(m.Tables, func(t sqltocq.Table) bool {
-		return t.Layout == sqltocq.PropertyTable && names(t.QualifiedName)
+	return slices.IndexFunc(m.Tables, func(t schema.Table) bool {
+		return t.Layout == schema.PropertyTable && names(t.QualifiedName)
 	})
 }
 

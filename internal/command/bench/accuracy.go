@@ -15,9 +15,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -206,7 +206,7 @@ func (r *run) method(ctx context.Context, method string, withFormula bool) error
 
 // live looks up every query's constants. Its time limit is generous, so that a busy machine changes only the times.
 func (r *run) live(ctx context.Context, method string, summary *summarystore.Summary, sumrdf *estimator.Estimator) error {
-	var schema sqltocq.Graph
+	var schema schema.Graph
 	if err := json.Unmarshal(summary.Schema(), &schema); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 func (c *checker) indexes(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping, db *database) error {
@@ -46,7 +46,7 @@ func (c *checker) indexes(ctx context.Context, conn *pgx.Conn, m *catalog.Mappin
 
 // createIndex returns statements that do not block writes while they build. A partitioned
 // table cannot be indexed concurrently, but adopts the indexes that its partitions already have.
-func (db *database) createIndex(r *catalog.Relation, t sqltocq.Table, node string, columns ...string) (statements []string) {
+func (db *database) createIndex(r *catalog.Relation, t schema.Table, node string, columns ...string) (statements []string) {
 	for _, child := range db.children[r.OID] {
 		if child.Kind != "f" && (r.Kind == "p" || !serves(t, child.Indexes, node)) {
 			statements = append(statements, db.createIndex(child, t, node, columns...)...)
@@ -82,8 +82,8 @@ func fitsIndex(ctx context.Context, conn *pgx.Conn, source catalog.Source, name 
 
 // serves reports whether an index finds rows by a node. The predicate, the graph
 // and the types may come before it, since queries nearly always fix them.
-func serves(t sqltocq.Table, indexes []sqltocq.Index, node string) bool {
-	return slices.ContainsFunc(indexes, func(index sqltocq.Index) bool {
+func serves(t schema.Table, indexes []schema.Index, node string) bool {
+	return slices.ContainsFunc(indexes, func(index schema.Index) bool {
 		for _, column := range index.Columns {
 			if !slices.Contains([]string{t.Graph, t.Predicate, t.SubjectType, t.ObjectType}, column) {
 				return column == node

@@ -15,9 +15,9 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/extract"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 func (c *checker) summary(ctx context.Context, conn *pgx.Conn, g config.Graph, m *catalog.Mapping) {
@@ -68,17 +68,17 @@ func (c *checker) summary(ctx context.Context, conn *pgx.Conn, g config.Graph, m
 	c.add(OK, subject+", matches the tables' sizes")
 }
 
-func sameMapping(a, b sqltocq.Table) bool {
-	key := func(t sqltocq.Table) [8]string {
+func sameMapping(a, b schema.Table) bool {
+	key := func(t schema.Table) [8]string {
 		return [...]string{t.Subject, t.Predicate, t.Object, t.Graph, t.Literal, t.SubjectType, t.ObjectType, t.Filter}
 	}
 	return sameRelation(a.Relation, b.Relation) && key(a) == key(b) && slices.Equal(a.Values, b.Values)
 }
 
-func sameDictionary(a, b sqltocq.Dictionary) bool {
+func sameDictionary(a, b schema.Dictionary) bool {
 	return sameRelation(a.Relation, b.Relation) && a.ID == b.ID && a.Term == b.Term
 }
 
-func sameRelation(a, b sqltocq.Relation) bool {
+func sameRelation(a, b schema.Relation) bool {
 	return a.QualifiedName == b.QualifiedName && slices.Equal(a.Columns, b.Columns)
 }

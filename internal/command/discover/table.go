@@ -10,7 +10,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/workload"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // table is all that is known of a table before it is given a meaning.
@@ -43,7 +43,7 @@ type index struct {
 }
 
 type column struct {
-	sqltocq.Column
+	schema.Column
 	table *table
 	// sql is the name, with quotes if SQL needs them.
 	sql      string

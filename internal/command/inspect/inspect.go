@@ -15,8 +15,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -64,29 +64,29 @@ func File(path string) (*Description, error) {
 	if err != nil {
 		return nil, err
 	}
-	var schema sqltocq.Graph
-	if err := json.Unmarshal(s.Schema(), &schema); err != nil {
+	var graph schema.Graph
+	if err := json.Unmarshal(s.Schema(), &graph); err != nil {
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with pgsumrdf summarize", path)
 	}
 	info := s.Info()
 	d := &Description{
 		File: path, Bytes: info.Bytes, Format: info.Version, Modified: file.ModTime().Truncate(time.Second),
-		Graph: schema.Name, Database: schema.Database, Method: info.Method, Exact: info.Exact,
+		Graph: graph.Name, Database: graph.Database, Method: info.Method, Exact: info.Exact,
 		Rows: info.Rows, Triples: info.Triples, Resources: info.Resources, Buckets: info.Buckets, SummaryTriples: info.SummaryTriples,
 		Predicates: []Predicate{},
 	}
-	for _, t := range schema.Tables {
+	for _, t := range graph.Tables {
 		d.Tables = append(d.Tables, Table{catalog.Spell(t.Schema, t.Name), string(t.Layout), t.Rows})
 	}
 	for _, p := range info.Predicates {
-		if i := int(p.Relation); i < len(d.Tables) && schema.Tables[i].Layout == sqltocq.TripleTable {
+		if i := int(p.Relation); i < len(d.Tables) && graph.Tables[i].Layout == schema.TripleTable {
 			if p.Name == string(cq.Null) {
 				p.Name = "NULL"
 			}
 			d.Predicates = append(d.Predicates, Predicate{p.Name, d.Tables[i].Name, p.Rows})
 		}
 	}
-	for _, t := range schema.Dictionaries {
+	for _, t := range graph.Dictionaries {
 		d.Tables = append(d.Tables, Table{catalog.Spell(t.Schema, t.Name), "dictionary", t.Rows})
 	}
 	slices.SortStableFunc(d.Tables, func(a, b Table) int { return cmp.Compare(b.Rows, a.Rows) })

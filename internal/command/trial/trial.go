@@ -13,6 +13,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/serve"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -67,7 +68,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (t *Trial, err erro
 	if t.proxy, err = serve.StartPrivate(ctx, c, write, o.Progress, o.Warn); err != nil {
 		return nil, err
 	}
-	var schemas []*sqltocq.Graph
+	var schemas []*schema.Graph
 	for _, g := range t.proxy.Graphs {
 		schemas = append(schemas, g.Schema)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -20,13 +21,13 @@ const maxName, maxPattern = 40, 400
 
 // Names spells the tables and predicates of one graph. It is safe for concurrent use.
 type Names struct {
-	tables     []sqltocq.Table
+	tables     []schema.Table
 	summary    *summary.Content
 	predicates func() map[uint32]string // by bucket
 }
 
 // NewNames takes the tables that a summary was made of.
-func NewNames(tables []sqltocq.Table, content *summary.Content) *Names {
+func NewNames(tables []schema.Table, content *summary.Content) *Names {
 	return &Names{tables, content, sync.OnceValue(func() map[uint32]string {
 		names := map[uint32]string{}
 		for _, l := range content.Labels {
@@ -65,9 +66,9 @@ func (n *Names) query(q cq.Query) string {
 func (n *Names) Atom(q cq.Query, a cq.Atom) string {
 	table, subject := &n.tables[a.Relation], term(q, a.S, constant)
 	switch table.Layout {
-	case sqltocq.ClassTable:
+	case schema.ClassTable:
 		return subject + " a " + short(table.Name)
-	case sqltocq.PropertyTable:
+	case schema.PropertyTable:
 		return subject + " " + short(table.Name) + " " + term(q, a.O, constant)
 	default:
 		return subject + " " + term(q, a.P, n.predicate) + " " + term(q, a.O, constant)

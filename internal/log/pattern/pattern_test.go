@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
@@ -16,7 +17,7 @@ func TestOf(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	tables := []sqltocq.Table{{Layout: sqltocq.TripleTable}, {Layout: sqltocq.PropertyTable}, {Layout: sqltocq.ClassTable}}
+	tables := []schema.Table{{Layout: schema.TripleTable}, {Layout: schema.PropertyTable}, {Layout: schema.ClassTable}}
 	tables[1].Name, tables[2].Name = "name", "person"
 	a, b, c := cq.Variable(1), cq.Variable(2), cq.Variable(3)
 	got := NewNames(tables, summary.Content()).Of([]sqltocq.Branch{

@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -43,7 +44,7 @@ func (s Set) Each() iter.Seq[Set] {
 // Statement holds the blocks of a statement.
 type Statement struct {
 	*resolve.Statement
-	Graph *sqltocq.Graph
+	Graph *schema.Graph
 	// Blocks lists inner blocks before those that read them.
 	Blocks []*Block
 
@@ -164,7 +165,7 @@ type Table struct {
 	Item  *resolve.Item
 	// Base is the stored table that it is, or of which it is a plain view. Stored describes that.
 	Base   *resolve.Item
-	Stored *sqltocq.Relation
+	Stored *schema.Relation
 	// Inner are the blocks of a sealed table, one for each arm of a set operation.
 	Inner []*Block
 	// Needs has the tables to which a LATERAL one refers.
@@ -240,23 +241,23 @@ func (s *Statement) Trace(c *resolve.Column) (*Table, *resolve.Column) {
 }
 
 // Stored describes the column of which c is a copy, if it is a stored table's.
-func (s *Statement) Stored(c *resolve.Column) (sqltocq.Column, bool) {
+func (s *Statement) Stored(c *resolve.Column) (schema.Column, bool) {
 	c = c.Origin()
 	if r := s.stored(c.Item); r != nil {
 		return r.Columns[c.Index], true
 	}
 	q := c.Item.Query
 	if q == nil || q.Left == nil || c.Index < 0 {
-		return sqltocq.Column{}, false
+		return schema.Column{}, false
 	}
-	var united sqltocq.Column
+	var united schema.Column
 	for arm := range arms(q) {
 		if c.Index >= len(arm.Outputs) || arm.Outputs[c.Index].Expr == nil || arm.Outputs[c.Index].Expr.Column == nil {
-			return sqltocq.Column{}, false
+			return schema.Column{}, false
 		}
 		column, ok := s.Stored(arm.Outputs[c.Index].Expr.Column)
 		if column.Name, column.NotNull = "", false; !ok || united.Type != "" && united != column {
-			return sqltocq.Column{}, false
+			return schema.Column{}, false
 		}
 		united = column
 	}
@@ -269,7 +270,7 @@ func (s *Statement) Distinct(c *resolve.Column) float64 {
 	if r == nil {
 		return 0
 	}
-	if slices.ContainsFunc(r.Indexes, func(x sqltocq.Index) bool {
+	if slices.ContainsFunc(r.Indexes, func(x schema.Index) bool {
 		return x.Unique && slices.Equal(x.Columns, []string{r.Columns[c.Index].Name})
 	}) {
 		return float64(r.Rows)
@@ -280,7 +281,7 @@ func (s *Statement) Distinct(c *resolve.Column) float64 {
 	return r.Access.Distinct[c.Index]
 }
 
-func (s *Statement) stored(it *resolve.Item) *sqltocq.Relation {
+func (s *Statement) stored(it *resolve.Item) *schema.Relation {
 	switch r := it.Relation; {
 	case it.Kind != resolve.Table || r == nil:
 		return nil

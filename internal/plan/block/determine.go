@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // knowledge is what follows about a row of a block from the values of some expressions.
@@ -142,7 +142,7 @@ func (s *Statement) hasKey(t *Table, known func(*resolve.Column) bool) bool {
 	if t.Base == nil || t.Base.Relation.Role == resolve.Mapped && s.Graph.Tables[t.Base.Relation.Index].Filter != "" {
 		return false // its indexes may be unique only under its filter
 	}
-	return slices.ContainsFunc(t.Stored.Indexes, func(x sqltocq.Index) bool {
+	return slices.ContainsFunc(t.Stored.Indexes, func(x schema.Index) bool {
 		return x.Unique && !slices.ContainsFunc(x.Columns, func(name string) bool {
 			return !known(t.Base.Columns[slices.Index(t.Base.Relation.Columns, name)])
 		})

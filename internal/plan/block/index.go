@@ -8,12 +8,12 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Index is an index whose keys can be compared with those of terms.
 type Index struct {
-	Definition sqltocq.IndexDefinition
+	Definition schema.IndexDefinition
 	Keys       []string
 	// Where holds the conditions of a partial index, as conditionKey gives them.
 	Where []string
@@ -64,13 +64,13 @@ func (t *Table) UsedKeys() (keys []string) {
 	return keys
 }
 
-func parseIndexes(stored *sqltocq.Relation, relation *resolve.Relation) []Index {
-	var definitions []sqltocq.IndexDefinition
+func parseIndexes(stored *schema.Relation, relation *resolve.Relation) []Index {
+	var definitions []schema.IndexDefinition
 	if stored.Access != nil {
 		definitions = stored.Access.Indexes
 	} else {
 		for _, x := range stored.Indexes {
-			d := sqltocq.IndexDefinition{Name: x.Name, Sorted: true}
+			d := schema.IndexDefinition{Name: x.Name, Sorted: true}
 			for _, column := range x.Columns {
 				d.Keys = append(d.Keys, pgparse.Quote(column))
 			}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // maxBlocks keeps a view that unites hundreds of tables from costing more than it could gain.
@@ -17,7 +17,7 @@ type refusal string
 func (r refusal) Error() string { return string(r) }
 
 // Analyse finds the blocks. Its error says, for the log, why the statement must be left alone.
-func Analyse(resolved *resolve.Statement, g *sqltocq.Graph, o Options) (s *Statement, err error) {
+func Analyse(resolved *resolve.Statement, g *schema.Graph, o Options) (s *Statement, err error) {
 	switch {
 	case resolved.Use != resolve.Returned:
 		return nil, errors.New("it is not a plain SELECT")

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // CheckRead returns why a statement is not certain to be a mere read. Unlike
@@ -31,7 +31,7 @@ func isImpure(e *resolve.Expr) bool {
 }
 
 // DependsOnOrder reports whether only [Options.AnyOrder] lets a statement be steered.
-func DependsOnOrder(s *resolve.Statement, g *sqltocq.Graph, o Options) bool {
+func DependsOnOrder(s *resolve.Statement, g *schema.Graph, o Options) bool {
 	o.AnyOrder = false
 	_, err := Analyse(s, g, o)
 	return err != nil && refusal(err.Error()) == errOrder

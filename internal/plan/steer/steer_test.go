@@ -15,6 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore/build"
 )
@@ -22,7 +23,7 @@ import (
 // fixture is an exactly summarised graph in which each of 1,000 people knows
 // (predicate 1) ten others and works for (2) one of 100 firms, numbered from 5000.
 type fixture struct {
-	graph      *sqltocq.Graph
+	graph      *schema.Graph
 	translator *sqltocq.Translator
 	estimator  *estimator.Estimator
 }
@@ -43,33 +44,33 @@ func newFixture(t testing.TB) fixture {
 	if err != nil {
 		t.Fatal(err)
 	}
-	relation := func(name string, rows int64, columns []string, indexes ...string) sqltocq.Relation {
-		r := sqltocq.Relation{QualifiedName: sqltocq.QualifiedName{Schema: "public", Name: name}, Rows: rows}
+	relation := func(name string, rows int64, columns []string, indexes ...string) schema.Relation {
+		r := schema.Relation{QualifiedName: schema.QualifiedName{Schema: "public", Name: name}, Rows: rows}
 		for _, c := range columns {
-			r.Columns = append(r.Columns, sqltocq.Column{Name: c, Type: map[bool]string{false: "int8", true: "text"}[c == "term"], NotNull: true})
+			r.Columns = append(r.Columns, schema.Column{Name: c, Type: map[bool]string{false: "int8", true: "text"}[c == "term"], NotNull: true})
 		}
 		for _, index := range indexes {
-			r.Indexes = append(r.Indexes, sqltocq.Index{Columns: strings.Fields(index), Unique: true})
+			r.Indexes = append(r.Indexes, schema.Index{Columns: strings.Fields(index), Unique: true})
 		}
 		return r
 	}
-	g := &sqltocq.Graph{
-		Tables: []sqltocq.Table{{
+	g := &schema.Graph{
+		Tables: []schema.Table{{
 			Relation: relation("t", 11_000, []string{"s", "p", "o"}, "s p o", "p o s"), Subject: "s", Predicate: "p", Object: "o",
 		}},
-		Dictionaries: []sqltocq.Dictionary{{Relation: relation("terms", 50_000, []string{"id", "term"}, "id", "term"), ID: "id", Term: "term"}},
+		Dictionaries: []schema.Dictionary{{Relation: relation("terms", 50_000, []string{"id", "term"}, "id", "term"), ID: "id", Term: "term"}},
 	}
 	people := relation("people", 1000, []string{"id", "age", "term"}, "id")
-	people.Access = &sqltocq.Access{PrimaryKey: []string{"id"}, Indexes: []sqltocq.IndexDefinition{
+	people.Access = &schema.Access{PrimaryKey: []string{"id"}, Indexes: []schema.IndexDefinition{
 		{Keys: []string{"id"}, Sorted: true}, {Keys: []string{"(term)::bigint"}, Where: "(age = 0)"},
 	}}
-	g.Others = []sqltocq.Relation{people}
+	g.Others = []schema.Relation{people}
 	for _, v := range [][2]string{
 		{"knows", "SELECT s, o FROM public.t WHERE p = 1"},
 		{"works", "SELECT s, o FROM public.t WHERE p = 2"},
 		{"peers", "SELECT x.s, y.s AS o FROM public.t x JOIN public.t y ON x.o = y.o WHERE x.p = 2 AND y.p = 2"},
 	} {
-		g.Views = append(g.Views, sqltocq.View{QualifiedName: sqltocq.QualifiedName{Schema: "public", Name: v[0]}, Columns: []string{"s", "o"}, Definition: v[1]})
+		g.Views = append(g.Views, schema.View{QualifiedName: schema.QualifiedName{Schema: "public", Name: v[0]}, Columns: []string{"s", "o"}, Definition: v[1]})
 	}
 	g.Functions = map[string]resolve.FunctionKind{"initcap": resolve.Pure, "is_odd": resolve.Total, "random": resolve.Impure}
 	return fixture{g, sqltocq.NewTranslator(g), estimator.New(summary)}
@@ -125,7 +126,7 @@ func TestGolden(t *testing.T) {
 }
 
 func TestOnlyLikeColumnsStandInForEachOther(t *testing.T) {
-	for object, moved := range map[sqltocq.Column]bool{
+	for object, moved := range map[schema.Column]bool{
 		{Name: "o", Type: "int8"}:                 true,
 		{Name: "o", Type: "int4"}:                 false,
 		{Name: "o", Type: "oid"}:                  false,
@@ -144,7 +145,7 @@ func TestLookupsCostMoreWhereTheIndexLacksAColumn(t *testing.T) {
 	const sql = "SELECT c.o FROM t a, t b, t c WHERE a.s = 1001 AND b.s = a.o AND c.s = b.o AND a.p = 1 AND b.p = 1 AND c.p = 1"
 	cost := func(index string) time.Duration {
 		f := newFixture(t)
-		f.graph.Tables[0].Indexes = []sqltocq.Index{{Columns: strings.Fields(index)}}
+		f.graph.Tables[0].Indexes = []schema.Index{{Columns: strings.Fields(index)}}
 		texts, errs := f.steer(sql, Request{}, Rewrite)
 		if errs[0] != nil {
 			t.Fatal(errs[0])

@@ -9,13 +9,13 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Mapping is a resolved graph. Tables are sorted by name, dictionaries keep the
 // config's order, and what only the rows can tell, such as Rows, is still zero.
 type Mapping struct {
-	sqltocq.Graph
+	schema.Graph
 	// TableSources and DictionarySources run parallel to Tables and Dictionaries.
 	TableSources, DictionarySources []Source
 
@@ -40,7 +40,7 @@ func (s Source) Errorf(key, format string, args ...any) error {
 func (m *Mapping) Sources() []Source { return slices.Concat(m.TableSources, m.DictionarySources) }
 
 // Read is [Resolve] for callers that need only the translator's part.
-func Read(ctx context.Context, conn *pgx.Conn, g config.Graph) (*sqltocq.Graph, error) {
+func Read(ctx context.Context, conn *pgx.Conn, g config.Graph) (*schema.Graph, error) {
 	m, err := Resolve(ctx, conn, g)
 	if err != nil {
 		return nil, err
@@ -50,7 +50,7 @@ func Read(ctx context.Context, conn *pgx.Conn, g config.Graph) (*sqltocq.Graph, 
 
 // Resolve expands the graph's wildcards and checks its names and columns. It reads no rows.
 func Resolve(ctx context.Context, conn *pgx.Conn, g config.Graph) (*Mapping, error) {
-	m := &Mapping{Graph: sqltocq.Graph{Name: g.Name}, NoValues: g.NoValues}
+	m := &Mapping{Graph: schema.Graph{Name: g.Name}, NoValues: g.NoValues}
 	if err := conn.QueryRow(ctx, "SELECT current_database(), current_schemas(false)::text[]").Scan(&m.Database, &m.SearchPath); err != nil {
 		return nil, fmt.Errorf("read the search path: %w", err)
 	}
@@ -101,7 +101,7 @@ func (m *Mapping) findViews(ctx context.Context, conn *pgx.Conn) error {
 	return err
 }
 
-func readViews(ctx context.Context, conn *pgx.Conn, oids []uint32) (views []sqltocq.View, err error) {
+func readViews(ctx context.Context, conn *pgx.Conn, oids []uint32) (views []schema.View, err error) {
 	if len(oids) == 0 {
 		return nil, nil
 	}
@@ -117,7 +117,7 @@ func readViews(ctx context.Context, conn *pgx.Conn, oids []uint32) (views []sqlt
 			FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 			WHERE c.oid = ANY ($1)
 			ORDER BY nspname, relname`, oids)
-		views, err = pgx.AppendRows(views, rows, func(row pgx.CollectableRow) (v sqltocq.View, err error) {
+		views, err = pgx.AppendRows(views, rows, func(row pgx.CollectableRow) (v schema.View, err error) {
 			err = row.Scan(&v.Schema, &v.Name, &v.Definition, &v.Columns, &v.Barrier)
 			return v, err
 		})
@@ -127,7 +127,7 @@ func readViews(ctx context.Context, conn *pgx.Conn, oids []uint32) (views []sqlt
 }
 
 func (m *Mapping) findUnmapped(all []*Relation) {
-	known, names := map[sqltocq.QualifiedName]bool{}, map[string]bool{}
+	known, names := map[schema.QualifiedName]bool{}, map[string]bool{}
 	for _, s := range m.Sources() {
 		known[s.QualifiedName], names[s.Name] = true, true
 	}

@@ -12,12 +12,13 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Run(m)) }
 
-const schema = `
+const tablesSQL = `
 	CREATE DOMAIN id AS bigint; CREATE DOMAIN node AS id;
 	CREATE TABLE "Triples" (gone int, s node NOT NULL, p int2, "O" varchar(9), deleted bool);
 	ALTER TABLE "Triples" DROP gone;
@@ -41,7 +42,7 @@ const schema = `
 	CREATE TABLE vp.notes (note text);
 	CREATE VIEW vp.both AS TABLE vp.likes`
 
-func read(t *testing.T, db *pgtest.Database, tables string) (*sqltocq.Graph, error) {
+func read(t *testing.T, db *pgtest.Database, tables string) (*schema.Graph, error) {
 	t.Helper()
 	cfg, err := config.Parse("f.toml", []byte("[[graph]]\nname = 'g'\n"+tables))
 	if err != nil {
@@ -51,13 +52,13 @@ func read(t *testing.T, db *pgtest.Database, tables string) (*sqltocq.Graph, err
 }
 
 func TestDescription(t *testing.T) {
-	db := pgtest.NewDatabase(t, schema)
+	db := pgtest.NewDatabase(t, tablesSQL)
 	got, err := read(t, db, `triple_table = [{name = '"Triples"', subject = 'S', predicate = 'p', object = 'O', filter = 'deleted = false'}]`)
 	if err != nil {
 		t.Fatal(err)
 	}
-	name := func(schema, name string) sqltocq.QualifiedName {
-		return sqltocq.QualifiedName{Schema: schema, Name: name}
+	name := func(in, name string) schema.QualifiedName {
+		return schema.QualifiedName{Schema: in, Name: name}
 	}
 	for i, read := range []string{`FROM public."Triples"`, "FROM public.direct"} {
 		if !strings.HasSuffix(got.Views[i].Definition, read) {
@@ -65,23 +66,23 @@ func TestDescription(t *testing.T) {
 		}
 		got.Views[i].Definition = ""
 	}
-	want := &sqltocq.Graph{
+	want := &schema.Graph{
 		Name: "g", Database: db.Name, SearchPath: []string{"public"},
-		Tables: []sqltocq.Table{{
-			Relation: sqltocq.Relation{
+		Tables: []schema.Table{{
+			Relation: schema.Relation{
 				QualifiedName: name("public", "Triples"),
-				Columns: []sqltocq.Column{
+				Columns: []schema.Column{
 					{Name: "s", Type: "int8", NotNull: true}, {Name: "p", Type: "int2"}, {Name: "O", Type: "varchar"}, {Name: "deleted", Type: "bool"},
 				},
-				Indexes: []sqltocq.Index{{Name: "spo", Columns: []string{"s", "p"}, Unique: true}, {Name: "live", Columns: []string{"p", "s"}}},
+				Indexes: []schema.Index{{Name: "spo", Columns: []string{"s", "p"}, Unique: true}, {Name: "live", Columns: []string{"p", "s"}}},
 			},
-			Layout: sqltocq.TripleTable, Subject: "s", Predicate: "p", Object: "O", Filter: "deleted = false",
+			Layout: schema.TripleTable, Subject: "s", Predicate: "p", Object: "O", Filter: "deleted = false",
 		}},
-		Views: []sqltocq.View{
+		Views: []schema.View{
 			{QualifiedName: name("public", "direct"), Columns: []string{"s"}},
 			{QualifiedName: name("public", "indirect"), Columns: []string{"x"}},
 		},
-		Namesakes: []sqltocq.QualifiedName{name("other", "Triples"), name("other", "direct")},
+		Namesakes: []schema.QualifiedName{name("other", "Triples"), name("other", "direct")},
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
@@ -89,7 +90,7 @@ func TestDescription(t *testing.T) {
 }
 
 func TestWildcardsTakeWhatIsLeftAndFits(t *testing.T) {
-	g, err := read(t, pgtest.NewDatabase(t, schema), `
+	g, err := read(t, pgtest.NewDatabase(t, tablesSQL), `
 		class_table = [{name = 'VP.*', subject = 's'}, {name = 'vp.special', subject = 'x'}]
 		property_table = [{name = 'v?.*', subject = 's', object = 'o'}]
 		dictionary = [{name = 'vp.terms', id = 's', term = 'o'}]`)
@@ -107,7 +108,7 @@ func TestWildcardsTakeWhatIsLeftAndFits(t *testing.T) {
 }
 
 func TestFaultsNameThePlaceAndTheFix(t *testing.T) {
-	db := pgtest.NewDatabase(t, schema)
+	db := pgtest.NewDatabase(t, tablesSQL)
 	class := func(name, subject string) string {
 		return fmt.Sprintf("[[graph.class_table]]\nname = '%s'\nsubject = '%s'\n", name, subject)
 	}
@@ -153,7 +154,7 @@ func TestCollations(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := []sqltocq.Column{
+	want := []schema.Column{
 		{Name: "s", Type: "text"}, {Name: "p", Type: "text", Collation: "C"}, {Name: "o", Type: "text", Collation: "anycase", Nondeterministic: true},
 	}
 	if diff := cmp.Diff(want, g.Tables[0].Columns); diff != "" {

@@ -7,15 +7,15 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/suggest"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // entry is one table or dictionary of the config.
 type entry struct {
 	name   string
 	place  config.Place
-	layout sqltocq.Layout // "" for a dictionary
+	layout schema.Layout // "" for a dictionary
 	// columns gives the column that each key, such as "subject", names.
 	columns map[string]string
 	values  []string
@@ -33,20 +33,20 @@ func entriesOf(g config.Graph) []*entry {
 	for _, d := range g.Dictionaries {
 		entries = append(entries, &entry{name: d.Name, place: d.Place, columns: map[string]string{"id": d.ID, "term": d.Term}})
 	}
-	add := func(layout sqltocq.Layout, t config.TripleTable) {
+	add := func(layout schema.Layout, t config.TripleTable) {
 		entries = append(entries, &entry{name: t.Name, place: t.Place, layout: layout, filter: t.Filter, values: t.Values, columns: map[string]string{
 			"subject": t.Subject, "predicate": t.Predicate, "object": t.Object, "graph": t.Graph, "literal": t.Literal,
 			"subject_type": t.SubjectType, "object_type": t.ObjectType,
 		}})
 	}
 	for _, t := range g.TripleTables {
-		add(sqltocq.TripleTable, t)
+		add(schema.TripleTable, t)
 	}
 	for _, t := range g.PropertyTables {
-		add(sqltocq.PropertyTable, config.TripleTable{PropertyTable: t})
+		add(schema.PropertyTable, config.TripleTable{PropertyTable: t})
 	}
 	for _, t := range g.ClassTables {
-		add(sqltocq.ClassTable, config.TripleTable{PropertyTable: config.PropertyTable{ClassTable: t}})
+		add(schema.ClassTable, config.TripleTable{PropertyTable: config.PropertyTable{ClassTable: t}})
 	}
 	return entries
 }
@@ -183,7 +183,7 @@ func (m *Mapping) assign(entries []*entry, all []*Relation) error {
 		}
 		if r := e.matches[0]; e.layout == "" {
 			bound := claimed[r.OID].bound
-			m.Dictionaries = append(m.Dictionaries, sqltocq.Dictionary{Relation: r.Relation, ID: bound["id"], Term: bound["term"]})
+			m.Dictionaries = append(m.Dictionaries, schema.Dictionary{Relation: r.Relation, ID: bound["id"], Term: bound["term"]})
 			m.DictionarySources = append(m.DictionarySources, Source{r, e.place})
 		}
 	}
@@ -204,7 +204,7 @@ func (m *Mapping) assign(entries []*entry, all []*Relation) error {
 		if !ok || c.layout == "" || c.glob && claimed.hasAncestor(r, byOID) {
 			continue
 		}
-		t := sqltocq.Table{
+		t := schema.Table{
 			Relation: r.Relation, Layout: c.layout, Filter: c.filter,
 			Subject: c.bound["subject"], Predicate: c.bound["predicate"], Object: c.bound["object"],
 			Graph: c.bound["graph"], Literal: c.bound["literal"], Values: c.boundValues,

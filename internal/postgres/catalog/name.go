@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 var plainIdentifier = regexp.MustCompile(`^[a-z_][a-z0-9_]*$`)
@@ -86,9 +86,9 @@ func (p pattern) matches(r *Relation) bool {
 }
 
 // Names returns a test for whether text, spelled as in a config, can mean a relation.
-func Names(text string) func(sqltocq.QualifiedName) bool {
+func Names(text string) func(schema.QualifiedName) bool {
 	p, err := parsePattern(text)
-	return func(name sqltocq.QualifiedName) bool {
-		return err == nil && !p.glob && p.matches(&Relation{Relation: sqltocq.Relation{QualifiedName: name}, Visible: true})
+	return func(name schema.QualifiedName) bool {
+		return err == nil && !p.glob && p.matches(&Relation{Relation: schema.Relation{QualifiedName: name}, Visible: true})
 	}
 }

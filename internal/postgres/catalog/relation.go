@@ -9,13 +9,13 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Relation is a table, or something that reads like one. [List] leaves out the
 // columns and indexes, which [Describe] adds.
 type Relation struct {
-	sqltocq.Relation
+	schema.Relation
 	OID uint32
 	// Kind is pg_class.relkind.
 	Kind string
@@ -37,7 +37,7 @@ type Relation struct {
 }
 
 type partialIndex struct {
-	sqltocq.Index
+	schema.Index
 	condition string
 }
 
@@ -51,13 +51,13 @@ func (r *Relation) SQL() string { return Quote(r.Schema, r.Name) }
 func (r *Relation) IsView() bool { return r.Kind == "v" }
 
 // Column finds a column by its exact name, or else as SQL would read the name.
-func (r *Relation) Column(name string) (sqltocq.Column, bool) {
+func (r *Relation) Column(name string) (schema.Column, bool) {
 	for _, spelling := range []string{name, unquote(name), strings.ToLower(name)} {
-		if i := slices.IndexFunc(r.Columns, func(c sqltocq.Column) bool { return c.Name == spelling }); i >= 0 {
+		if i := slices.IndexFunc(r.Columns, func(c schema.Column) bool { return c.Name == spelling }); i >= 0 {
 			return r.Columns[i], true
 		}
 	}
-	return sqltocq.Column{}, false
+	return schema.Column{}, false
 }
 
 // List returns the database's own relations, sorted by schema and name.
@@ -95,7 +95,7 @@ func Describe(ctx context.Context, conn *pgx.Conn, relations []*Relation) error 
 		byOID[r.OID] = r
 	}
 	var oid uint32
-	var column sqltocq.Column
+	var column schema.Column
 	var generated bool
 	rows, _ := conn.Query(ctx, `
 		WITH RECURSIVE base(oid, name) AS (
@@ -143,7 +143,7 @@ func Describe(ctx context.Context, conn *pgx.Conn, relations []*Relation) error 
 }
 
 // indexesUnder lists the indexes that cover every row that meets a filter.
-func (r *Relation) indexesUnder(filter string) []sqltocq.Index {
+func (r *Relation) indexesUnder(filter string) []schema.Index {
 	indexes := slices.Clone(r.Indexes)
 	for _, index := range r.partialIndexes {
 		if essence(index.condition) == essence(filter) {

@@ -9,7 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // The statistics go into the summary's file, so they are thinned out, and bounded in all.
@@ -62,7 +62,7 @@ func (m *Mapping) readStatistics(ctx context.Context, conn *pgx.Conn, others []*
 	byOID := map[uint32]*Relation{}
 	wanted := slices.DeleteFunc(slices.Concat(mapped, others), func(r *Relation) bool {
 		byOID[r.OID] = r
-		return holds[r.OID] != nil && !slices.ContainsFunc(r.Columns, func(c sqltocq.Column) bool { return !holds[r.OID](c.Name) })
+		return holds[r.OID] != nil && !slices.ContainsFunc(r.Columns, func(c schema.Column) bool { return !holds[r.OID](c.Name) })
 	})
 	if len(wanted) == 0 || m.NoValues {
 		return nil
@@ -70,7 +70,7 @@ func (m *Mapping) readStatistics(ctx context.Context, conn *pgx.Conn, others []*
 	var (
 		oid          uint32
 		isExpression bool
-		x            sqltocq.Expression
+		x            schema.Expression
 		raw          scalar.Statistics
 		size         int
 	)

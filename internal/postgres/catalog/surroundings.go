@@ -9,7 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // maxOthers bounds the unmapped tables, and the unmapped views, that are described.
@@ -116,10 +116,10 @@ const policiesThatPlan = `
 func readAccess(ctx context.Context, conn *pgx.Conn, relations []*Relation) error {
 	byOID := map[uint32]*Relation{}
 	for _, r := range relations {
-		byOID[r.OID], r.Access = r, &sqltocq.Access{}
+		byOID[r.OID], r.Access = r, &schema.Access{}
 	}
 	var oid uint32
-	var access sqltocq.Access
+	var access schema.Access
 	var size float64
 	// A table that was never analysed is taken to have rows of 100 bytes, and at least ten pages, as the planner does.
 	rows, _ := conn.Query(ctx, family+`,
@@ -146,7 +146,7 @@ func readAccess(ctx context.Context, conn *pgx.Conn, relations []*Relation) erro
 		return err
 	}
 
-	var index sqltocq.IndexDefinition
+	var index schema.IndexDefinition
 	rows, _ = conn.Query(ctx, family+`
 		SELECT root, relname, coalesce(pg_get_expr(indpred, indrelid), ''),
 		       amname = 'btree' AND NOT EXISTS (SELECT FROM pg_opclass o WHERE o.oid = ANY (indclass) AND NOT opcdefault),
@@ -160,7 +160,7 @@ func readAccess(ctx context.Context, conn *pgx.Conn, relations []*Relation) erro
 			index.Keys = index.Keys[:i]
 		}
 		a := byOID[oid].Access
-		twin := slices.IndexFunc(a.Indexes, func(x sqltocq.IndexDefinition) bool {
+		twin := slices.IndexFunc(a.Indexes, func(x schema.IndexDefinition) bool {
 			return x.Where == index.Where && x.Sorted == index.Sorted && slices.Equal(x.Keys, index.Keys)
 		})
 		if twin >= 0 {

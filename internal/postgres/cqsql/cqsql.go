@@ -15,12 +15,13 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // Select returns a query with one row for each row of the branches, and its
 // arguments in text format. Selectivities, filters and factors are not part of it.
-func Select(g *sqltocq.Graph, branches []sqltocq.Branch) (sql string, args []string) {
+func Select(g *schema.Graph, branches []sqltocq.Branch) (sql string, args []string) {
 	if len(branches) == 0 {
 		return "SELECT 1 WHERE false", nil
 	}
@@ -33,7 +34,7 @@ func Select(g *sqltocq.Graph, branches []sqltocq.Branch) (sql string, args []str
 }
 
 // Groups is [Select] for the rows that a branch's grouping leaves. Its other columns are not part of it.
-func Groups(g *sqltocq.Graph, b sqltocq.Branch) (sql string, args []string) {
+func Groups(g *schema.Graph, b sqltocq.Branch) (sql string, args []string) {
 	w := &writer{graph: g}
 	j, columns := w.query(b.Query, nil), []string{"1"}
 	for _, v := range b.Grouping.Vars {
@@ -53,7 +54,7 @@ func Values(args []string) [][]byte {
 }
 
 type writer struct {
-	graph   *sqltocq.Graph
+	graph   *schema.Graph
 	args    []string
 	aliases int
 }
@@ -65,7 +66,7 @@ type place struct {
 	literals map[cq.Resource]string
 }
 
-func placeOf(t *sqltocq.Table, alias, column string) place {
+func placeOf(t *schema.Table, alias, column string) place {
 	in := func(name string) string {
 		if name == "" {
 			return ""

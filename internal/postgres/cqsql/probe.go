@@ -6,11 +6,11 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Rows returns a query for the first rows of a query with one atom, with the fields of a [RowReader].
-func Rows(g *sqltocq.Graph, q cq.Query, limit int) (sql string, args []string) {
+func Rows(g *schema.Graph, q cq.Query, limit int) (sql string, args []string) {
 	w, t := &writer{graph: g}, &g.Tables[q.Atoms[0].Relation]
 	var fields []string
 	for _, name := range NewRowReader(t).Columns {
@@ -26,12 +26,12 @@ func Rows(g *sqltocq.Graph, q cq.Query, limit int) (sql string, args []string) {
 	return fmt.Sprintf("%s LIMIT %d", w.query(q, nil).selecting(strings.Join(fields, ", ")), limit), w.args
 }
 
-func typeOf(r *sqltocq.Relation, column string) string {
-	return r.Columns[slices.IndexFunc(r.Columns, func(c sqltocq.Column) bool { return c.Name == column })].Type
+func typeOf(r *schema.Relation, column string) string {
+	return r.Columns[slices.IndexFunc(r.Columns, func(c schema.Column) bool { return c.Name == column })].Type
 }
 
 // Indexed reports whether an index leads to the rows of a query with one atom from the values of one of its ends.
-func Indexed(g *sqltocq.Graph, q cq.Query) bool {
+func Indexed(g *schema.Graph, q cq.Query) bool {
 	a := q.Atoms[0]
 	t := &g.Tables[a.Relation]
 	var known, ends []string
@@ -50,7 +50,7 @@ func Indexed(g *sqltocq.Graph, q cq.Query) bool {
 			ends = append(ends, columns[0])
 		}
 	}
-	return slices.ContainsFunc(t.Indexes, func(x sqltocq.Index) bool {
+	return slices.ContainsFunc(t.Indexes, func(x schema.Index) bool {
 		for _, column := range x.Columns {
 			if slices.Contains(ends, column) {
 				return true
@@ -63,7 +63,7 @@ func Indexed(g *sqltocq.Graph, q cq.Query) bool {
 }
 
 // columnsOf returns the columns that hold a resource in a position, the most selective first.
-func columnsOf(t *sqltocq.Table, position int, r cq.Resource) []string {
+func columnsOf(t *schema.Table, position int, r cq.Resource) []string {
 	if text, ok := strings.CutPrefix(string(r), string(cq.Literal(""))); ok {
 		if column, _, named := strings.Cut(text, "\x00"); named {
 			return []string{column}
@@ -74,11 +74,11 @@ func columnsOf(t *sqltocq.Table, position int, r cq.Resource) []string {
 }
 
 // canFind is false for a term of a dictionary that has no index on its terms.
-func canFind(g *sqltocq.Graph, r cq.Resource) bool {
+func canFind(g *schema.Graph, r cq.Resource) bool {
 	for i, d := range g.Dictionaries {
 		if strings.HasPrefix(string(r), string(cq.Name(i, ""))) {
-			return slices.ContainsFunc(d.Indexes, func(x sqltocq.Index) bool { return x.Columns[0] == d.Term }) ||
-				d.Access != nil && slices.ContainsFunc(d.Access.Indexes, func(x sqltocq.IndexDefinition) bool {
+			return slices.ContainsFunc(d.Indexes, func(x schema.Index) bool { return x.Columns[0] == d.Term }) ||
+				d.Access != nil && slices.ContainsFunc(d.Access.Indexes, func(x schema.IndexDefinition) bool {
 					return x.Where == "" && (x.Keys[0] == d.Term || x.Keys[0] == quote(d.Term))
 				})
 		}

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // The fields of a mapped table's row. Those of its value columns follow.
@@ -31,7 +31,7 @@ type RowReader struct {
 }
 
 // NewRowReader returns a reader for one goroutine.
-func NewRowReader(t *sqltocq.Table) *RowReader {
+func NewRowReader(t *schema.Table) *RowReader {
 	r := &RowReader{Columns: slices.Concat([]string{t.Subject, t.Predicate, t.Object, t.Graph, t.SubjectType, t.ObjectType}, t.Values)}
 	if t.PooledGraphs > 0 {
 		r.Columns[graph] = ""

@@ -15,6 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -44,7 +45,7 @@ func isPlain(q cq.Query) bool {
 
 // Estimate asks about a query. The SQL is made from the catalog's names alone,
 // so nothing that a client wrote runs under our role.
-func (e *Explainer) Estimate(ctx context.Context, upstream string, g *sqltocq.Graph, branches []sqltocq.Branch) (Estimate, error) {
+func (e *Explainer) Estimate(ctx context.Context, upstream string, g *schema.Graph, branches []sqltocq.Branch) (Estimate, error) {
 	sql, args := cqsql.Select(g, branches)
 	rows, err := e.rows(ctx, upstream, g, sql, args)
 	if err != nil {
@@ -61,7 +62,7 @@ func (e *Explainer) Estimate(ctx context.Context, upstream string, g *sqltocq.Gr
 	return Estimate{&rows, &groups}, nil
 }
 
-func (e *Explainer) rows(ctx context.Context, upstream string, g *sqltocq.Graph, sql string, args []string) (float64, error) {
+func (e *Explainer) rows(ctx context.Context, upstream string, g *schema.Graph, sql string, args []string) (float64, error) {
 	if e.conns == nil || upstream != e.upstream {
 		e.Close()
 		e.upstream, e.conns = upstream, map[string]*pgx.Conn{}

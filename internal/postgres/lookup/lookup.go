@@ -16,7 +16,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 const (
@@ -49,7 +49,7 @@ type pool struct {
 }
 
 // Source answers probes until the deadline, and never blocks past it. It tells report why it could not.
-func (s *Server) Source(upstream string, g *sqltocq.Graph, deadline time.Time, report func(error)) estimator.Source {
+func (s *Server) Source(upstream string, g *schema.Graph, deadline time.Time, report func(error)) estimator.Source {
 	return func(probes []estimator.Probe) [][][4]cq.Resource {
 		none := make([][][4]cq.Resource, len(probes))
 		b := newBatch(g, probes)
@@ -150,13 +150,13 @@ func (s *Server) Close() {
 
 // batch is one round trip.
 type batch struct {
-	graph  *sqltocq.Graph
+	graph  *schema.Graph
 	probes []estimator.Probe
 	// asked lists the probes that an index serves.
 	asked []int
 }
 
-func newBatch(g *sqltocq.Graph, probes []estimator.Probe) batch {
+func newBatch(g *schema.Graph, probes []estimator.Probe) batch {
 	b := batch{graph: g, probes: probes}
 	for i, p := range probes {
 		if cqsql.Indexed(g, p.Query) {

@@ -6,11 +6,11 @@ import (
 	"fmt"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // Workload is the use of each table that some statement reads.
-type Workload map[sqltocq.QualifiedName]*Use
+type Workload map[schema.QualifiedName]*Use
 
 // Use counts the mentions of a table, of which each alias in each statement is
 // one. Only those that are joined to another count, since the rest need no estimate.
@@ -21,7 +21,7 @@ type Use struct {
 	Joined, Fixed, SelfJoined map[string]int
 	Conditions                map[Condition]int
 	// With are the other tables that it is joined to, directly or not.
-	With map[sqltocq.QualifiedName]bool
+	With map[schema.QualifiedName]bool
 }
 
 // Tally counts each distinct statement once. It also says why it left out any, without
@@ -59,12 +59,12 @@ func (w Workload) use(it *resolve.Item) *Use {
 	if w[nameOf(it)] == nil {
 		w[nameOf(it)] = &Use{
 			Joined: map[string]int{}, Fixed: map[string]int{}, SelfJoined: map[string]int{},
-			Conditions: map[Condition]int{}, With: map[sqltocq.QualifiedName]bool{},
+			Conditions: map[Condition]int{}, With: map[schema.QualifiedName]bool{},
 		}
 	}
 	return w[nameOf(it)]
 }
 
-func nameOf(it *resolve.Item) sqltocq.QualifiedName {
-	return sqltocq.QualifiedName{Schema: it.Relation.Schema, Name: it.Relation.Name}
+func nameOf(it *resolve.Item) schema.QualifiedName {
+	return schema.QualifiedName{Schema: it.Relation.Schema, Name: it.Relation.Name}
 }

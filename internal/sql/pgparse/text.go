@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"strings"
+	"unsafe"
 
 	"github.com/zeebo/xxh3"
 )
@@ -118,3 +119,6 @@ func Quote(name string) string {
 	}
 	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
 }
+
+// Borrow views b as a string, for callees that keep no part of it.
+func Borrow(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // A flag is often set on all rows of one predicate and on none of another, which
@@ -29,9 +29,9 @@ const (
 )
 
 // countFlags fills in t.ByKey. It takes a scan of the table for each such column.
-func countFlags(ctx context.Context, conn *pgx.Conn, source catalog.Source, t *sqltocq.Table) error {
+func countFlags(ctx context.Context, conn *pgx.Conn, source catalog.Source, t *schema.Table) error {
 	distinct := func(name string) float64 {
-		i := slices.IndexFunc(t.Columns, func(c sqltocq.Column) bool { return c.Name == name })
+		i := slices.IndexFunc(t.Columns, func(c schema.Column) bool { return c.Name == name })
 		if t.Access == nil || i < 0 || i >= len(t.Access.Distinct) {
 			return 0
 		}
@@ -72,7 +72,7 @@ func (f flagCounts) total() (rows float64) {
 	return rows
 }
 
-func countByKey(ctx context.Context, conn *pgx.Conn, source catalog.Source, t *sqltocq.Table, column string) (map[string]*scalar.Statistics, error) {
+func countByKey(ctx context.Context, conn *pgx.Conn, source catalog.Source, t *schema.Table, column string) (map[string]*scalar.Statistics, error) {
 	rows, _ := conn.Query(ctx, fmt.Sprintf(`SELECT key::text, value IS NULL, coalesce(value, ''), count(*)
 		FROM (SELECT %s, %s::text COLLATE "C"%s) t(key, value) WHERE key IS NOT NULL GROUP BY key, value LIMIT %d`,
 		catalog.Quote(t.Key()), catalog.Quote(column), From(source, t.Filter), maxFlagGroups))

@@ -13,8 +13,8 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // With more values than this in a graph column, all rows are read as if it had one. The
@@ -103,7 +103,7 @@ func From(source catalog.Source, filter string) string {
 	return " FROM " + source.SQL() + " WHERE (" + filter + "\n)"
 }
 
-func countGraphs(ctx context.Context, tx pgx.Tx, source catalog.Source, t *sqltocq.Table, maxGraphs int64) error {
+func countGraphs(ctx context.Context, tx pgx.Tx, source catalog.Source, t *schema.Table, maxGraphs int64) error {
 	if t.Graph == "" {
 		return nil
 	}
@@ -118,8 +118,8 @@ func countGraphs(ctx context.Context, tx pgx.Tx, source catalog.Source, t *sqlto
 	return nil
 }
 
-func checkUnique(ctx context.Context, tx pgx.Tx, source catalog.Source, d sqltocq.Dictionary) error {
-	if slices.ContainsFunc(d.Indexes, func(i sqltocq.Index) bool { return i.Unique && slices.Equal(i.Columns, []string{d.ID}) }) {
+func checkUnique(ctx context.Context, tx pgx.Tx, source catalog.Source, d schema.Dictionary) error {
+	if slices.ContainsFunc(d.Indexes, func(i schema.Index) bool { return i.Unique && slices.Equal(i.Columns, []string{d.ID}) }) {
 		return nil
 	}
 	var repeated string

@@ -7,13 +7,13 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // row holds the text of some columns. NULL and a missing column are both nil.
 type row = [][]byte
 
-func (c *copier) table(ctx context.Context, source catalog.Source, t *sqltocq.Table, relation cq.Relation, sink Sink) error {
+func (c *copier) table(ctx context.Context, source catalog.Source, t *schema.Table, relation cq.Relation, sink Sink) error {
 	reader := cqsql.NewRowReader(t)
 	t.Rows = 0
 	err := c.copy(ctx, source, reader.Columns, t.Filter, func(r row) {
@@ -25,7 +25,7 @@ func (c *copier) table(ctx context.Context, source catalog.Source, t *sqltocq.Ta
 	return err
 }
 
-func (c *copier) dictionary(ctx context.Context, source catalog.Source, d *sqltocq.Dictionary, index int, sink Sink) error {
+func (c *copier) dictionary(ctx context.Context, source catalog.Source, d *schema.Dictionary, index int, sink Sink) error {
 	d.Rows = 0
 	return c.copy(ctx, source, []string{d.ID, d.Term}, "", func(r row) {
 		d.Rows++

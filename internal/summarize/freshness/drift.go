@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // activity is what the server's statistics say of a table and its partitions, or of those under a view.
@@ -106,15 +106,15 @@ func (m *meter) advance(now activity, rows int64, tolerance float64, count func(
 }
 
 // summarised lists what a summary has read, in the order of [catalog.Mapping.Sources].
-func summarised(schema *sqltocq.Graph) []sqltocq.Table {
-	tables := slices.Clone(schema.Tables)
-	for _, d := range schema.Dictionaries {
-		tables = append(tables, sqltocq.Table{Relation: d.Relation})
+func summarised(described *schema.Graph) []schema.Table {
+	tables := slices.Clone(described.Tables)
+	for _, d := range described.Dictionaries {
+		tables = append(tables, schema.Table{Relation: d.Relation})
 	}
 	return tables
 }
 
-func countRows(ctx context.Context, conn *pgx.Conn, t sqltocq.Table) (rows int64, err error) {
+func countRows(ctx context.Context, conn *pgx.Conn, t schema.Table) (rows int64, err error) {
 	sql := "SELECT count(*) FROM " + catalog.Quote(t.Schema, t.Name)
 	if t.Filter != "" {
 		sql += " WHERE (" + t.Filter + "\n)"
@@ -126,16 +126,16 @@ func countRows(ctx context.Context, conn *pgx.Conn, t sqltocq.Table) (rows int64
 }
 
 // definition is the part of a schema that depends neither on the rows nor on who read them.
-func definition(schema sqltocq.Graph) string {
-	schema = withSurroundings(schema, &sqltocq.Graph{})
-	schema.SearchPath = nil
-	for i := range schema.Tables {
-		t := &schema.Tables[i]
+func definition(described schema.Graph) string {
+	described = withSurroundings(described, &schema.Graph{})
+	described.SearchPath = nil
+	for i := range described.Tables {
+		t := &described.Tables[i]
 		t.Rows, t.PooledGraphs, t.LiteralOverlap = 0, 0, false
 	}
-	for i := range schema.Dictionaries {
-		schema.Dictionaries[i].Rows = 0
+	for i := range described.Dictionaries {
+		described.Dictionaries[i].Rows = 0
 	}
-	text, _ := json.Marshal(schema) // it holds only strings, integers and booleans
+	text, _ := json.Marshal(described) // it holds only strings, integers and booleans
 	return string(text)
 }

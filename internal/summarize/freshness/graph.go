@@ -13,13 +13,13 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
 // Graph is one version of a graph's summary, ready for use. Only its drift and its readers change.
 type Graph struct {
-	Schema *sqltocq.Graph
+	Schema *schema.Graph
 	// Estimator is nil while there is no summary.
 	Estimator *estimator.Estimator
 	Info      summarystore.Info
@@ -49,18 +49,18 @@ func Load(g config.Graph) (*Graph, error) {
 
 // FromSummary is [Load] for a summary in memory.
 func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) {
-	schema := new(sqltocq.Graph)
-	if err := json.Unmarshal(summary.Schema(), schema); err != nil {
+	described := new(schema.Graph)
+	if err := json.Unmarshal(summary.Schema(), described); err != nil {
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
 	}
-	rename(schema, g)
-	return &Graph{Schema: schema, Estimator: estimator.New(summary), Info: summary.Info(), Names: pattern.NewNames(schema.Tables, summary.Content())}, nil
+	rename(described, g)
+	return &Graph{Schema: described, Estimator: estimator.New(summary), Info: summary.Info(), Names: pattern.NewNames(described.Tables, summary.Content())}, nil
 }
 
 // rename gives a schema the config's names. Clients ask for the database by the
 // name that we use, which a pooler may have changed, or a copy of it.
-func rename(schema *sqltocq.Graph, g config.Graph) {
-	schema.Name, schema.Database = g.Name, cmp.Or(g.Database, schema.Database)
+func rename(described *schema.Graph, g config.Graph) {
+	described.Name, described.Database = g.Name, cmp.Or(g.Database, described.Database)
 }
 
 // ReadableBy reports whether a role could read every row of the graph when the server was last asked.

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
 // followSurroundings brings the current version up to date with the parts of the
@@ -30,11 +30,11 @@ func (k *Keeper) followSurroundings(ctx context.Context, m *catalog.Mapping) {
 		return
 	}
 	old := k.Graph()
-	schema := withSurroundings(*old.Schema, &m.Graph)
-	if outline(schema) == outline(*old.Schema) { // a new version would empty the caches
+	described := withSurroundings(*old.Schema, &m.Graph)
+	if outline(described) == outline(*old.Schema) { // a new version would empty the caches
 		return
 	}
-	g := &Graph{Schema: &schema, Estimator: old.Estimator, Info: old.Info, Names: old.Names}
+	g := &Graph{Schema: &described, Estimator: old.Estimator, Info: old.Info, Names: old.Names}
 	g.drift.Store(old.drift.Load())
 	g.readers.Store(old.readers.Load())
 	k.current.Store(g)
@@ -42,37 +42,37 @@ func (k *Keeper) followSurroundings(ctx context.Context, m *catalog.Mapping) {
 }
 
 // withSurroundings replaces those of a schema by another's, which has the same tables or none.
-func withSurroundings(schema sqltocq.Graph, from *sqltocq.Graph) sqltocq.Graph {
-	schema.Others, schema.OtherViews, schema.Functions = from.Others, from.OtherViews, from.Functions
-	schema.Collation = from.Collation
-	schema.Tables, schema.Dictionaries = slices.Clone(schema.Tables), slices.Clone(schema.Dictionaries)
-	for i := range schema.Tables {
-		if schema.Tables[i].Access = nil; from.Tables != nil {
-			schema.Tables[i].Access = from.Tables[i].Access
+func withSurroundings(described schema.Graph, from *schema.Graph) schema.Graph {
+	described.Others, described.OtherViews, described.Functions = from.Others, from.OtherViews, from.Functions
+	described.Collation = from.Collation
+	described.Tables, described.Dictionaries = slices.Clone(described.Tables), slices.Clone(described.Dictionaries)
+	for i := range described.Tables {
+		if described.Tables[i].Access = nil; from.Tables != nil {
+			described.Tables[i].Access = from.Tables[i].Access
 		} else {
-			schema.Tables[i].ByKey = nil // it too is no part of the definition
+			described.Tables[i].ByKey = nil // it too is no part of the definition
 		}
 	}
-	for i := range schema.Dictionaries {
-		if schema.Dictionaries[i].Access = nil; from.Tables != nil {
-			schema.Dictionaries[i].Access = from.Dictionaries[i].Access
+	for i := range described.Dictionaries {
+		if described.Dictionaries[i].Access = nil; from.Tables != nil {
+			described.Dictionaries[i].Access = from.Dictionaries[i].Access
 		}
 	}
-	return schema
+	return described
 }
 
 // outline is equal for schemas that differ by no more than another ANALYZE usually makes them.
-func outline(schema sqltocq.Graph) string {
-	var relations []sqltocq.Relation
-	for _, t := range summarised(&schema) {
+func outline(described schema.Graph) string {
+	var relations []schema.Relation
+	for _, t := range summarised(&described) {
 		relations = append(relations, t.Relation)
 	}
-	relations = append(relations, schema.Others...)
+	relations = append(relations, described.Others...)
 	for i := range relations {
 		r := &relations[i]
 		if r.Rows = int64(math.Log2(float64(r.Rows + 1))); r.Access != nil {
 			access := *r.Access
-			access.Statistics, access.Expressions = nil, make([]sqltocq.Expression, len(access.Expressions))
+			access.Statistics, access.Expressions = nil, make([]schema.Expression, len(access.Expressions))
 			if access.Distinct = nil; slices.ContainsFunc(r.Access.Distinct, func(n float64) bool { return n > 0 }) {
 				access.Distinct = []float64{1} // it has been analysed
 			}
@@ -81,5 +81,5 @@ func outline(schema sqltocq.Graph) string {
 		}
 	}
 	text, _ := json.Marshal(relations) // it holds only strings, numbers and booleans
-	return fmt.Sprint(string(text), schema.OtherViews, schema.Functions, schema.Collation)
+	return fmt.Sprint(string(text), described.OtherViews, described.Functions, described.Collation)
 }

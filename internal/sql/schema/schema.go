@@ -1,5 +1,6 @@
-// Package sqltocq translates SQL over mapped tables into conjunctive queries.
-package sqltocq
+// Package schema describes a database: the tables that hold a graph, and the
+// relations and functions around them. It does no I/O.
+package schema
 
 import (
 	"cmp"
@@ -171,4 +172,25 @@ type View struct {
 	Definition string `json:"definition"`
 	// Barrier is set for a security barrier, which PostgreSQL plans by itself.
 	Barrier bool `json:"barrier,omitempty"`
+}
+
+// IsUnique reports whether an index shows that no two rows have the same value in a column.
+func IsUnique(r *Relation, column string) bool {
+	return slices.ContainsFunc(r.Indexes, func(x Index) bool { return x.Unique && slices.Equal(x.Columns, []string{column}) })
+}
+
+// StatisticsOf returns PostgreSQL's figures for a column. Those that are unknown are zero.
+func StatisticsOf(r *Relation, column int) (distinct float64, s *scalar.Statistics) {
+	if a := r.Access; a != nil && column < len(a.Distinct) {
+		distinct, s = a.Distinct[column], a.Statistics[r.Columns[column].Name]
+	}
+	if IsUnique(r, r.Columns[column].Name) {
+		distinct = float64(r.Rows)
+	}
+	return distinct, s
+}
+
+// TypeOf returns a column's type with the collation that applies to it.
+func TypeOf(g *Graph, c *Column) scalar.Type {
+	return scalar.Type{Name: c.Type, Collation: cmp.Or(c.Collation, g.Collation)}
 }
