@@ -34,6 +34,24 @@ type Graph struct {
 	Collation string `json:"collation,omitempty"`
 	// Functions classifies functions and operators by name. It is for this module's catalog reader.
 	Functions map[string]resolve.FunctionKind `json:"-"`
+	// UserDefined is what the database has added to PostgreSQL's own operators and types.
+	UserDefined UserDefined `json:"user_defined,omitzero"`
+}
+
+// UserDefined says where an operator or a function may not be the built-in one.
+type UserDefined struct {
+	// Overloads share their names with built-in ones. Those that belong to
+	// the B-tree operator class of one of the OrderedTypes are left out.
+	Overloads []Overload `json:"overloads,omitempty"`
+	// OrderedTypes names the enums, and the base types that compiled code compares in a default B-tree operator class.
+	OrderedTypes []string `json:"ordered_types,omitempty"`
+}
+
+// Overload is an operator or a function that is not built in.
+type Overload struct {
+	Name string `json:"name"`
+	// Types are those of its arguments, named as [Column].Type is. A pseudo-type such as anyelement is "".
+	Types []string `json:"types"`
 }
 
 // QualifiedName is a relation's name as the catalog stores it, without quotes.
@@ -100,6 +118,8 @@ type IndexDefinition struct {
 	Where string `json:"where,omitempty"`
 	// Sorted is set if it gives rows in the order of ORDER BY.
 	Sorted bool `json:"sorted,omitempty"`
+	// Unique is set if at no time two rows, child tables included, are equal in all Keys under the = of their types.
+	Unique bool `json:"unique,omitempty"`
 }
 
 // Column is a column of a relation.
