@@ -14,3 +14,12 @@ func TestServerLearnsThatTheClientOfASteeredQueryHasLeft(t *testing.T) {
 	check(t, c.Close())
 	eventually(t, "its end", func() bool { return db.Int(t, sleepers) == 0 })
 }
+
+func TestAdvisorLearnsThatTheClientHasLeft(t *testing.T) {
+	began := make(chan struct{}, 1)
+	c, a, _ := advised(t, pondering(began))
+	c.send(query("select 'ponder'"))
+	<-began
+	check(t, c.Close())
+	eventually(t, "the advisor's end", a.settled)
+}
