@@ -90,13 +90,13 @@ type Advice struct {
 // error comes before the first row, the client's own statement runs instead, and the client
 // sees only that. An error is final if it is a cancel or a timeout, or if it has aborted the
 // earlier work of a pipeline that has no BEGIN. A Query in such a pipeline is not steered.
+// Nor is a Bind unless its Execute comes right behind it, or behind a Describe of its portal.
 type Steering struct {
 	SQL string
 	// Position maps a position in SQL to one in the client's text. Both count
 	// characters from 1; 0 means none. If it is nil, positions are dropped.
 	Position func(int) int
-	// Settings hold while SQL is planned, which for EXPLAIN includes its run. Outside a
-	// transaction block, a Bind with settings is steered only if its Execute comes with it.
+	// Settings hold while SQL is planned, which for EXPLAIN includes its run.
 	Settings []Setting
 }
 

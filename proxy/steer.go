@@ -42,17 +42,17 @@ func (s *session) steerQuery(r request, sql string, advice Advice) bool {
 
 // steerBind binds the portal of r to a copy of the client's statement. If it reports
 // false, the Bind is still to be sent.
+//
+// The Execute must come with the Bind. Were the copy to fail at a later one, it would be too
+// late to bind the client's statement: the snapshot is taken at the Bind, and the statement,
+// the settings and the savepoints may all have changed since.
 func (s *session) steerBind(r request, st *statement, arguments []byte, advice Advice) bool {
-	if !s.readyToSteer() || s.statements[nameKey(st.name)] != st || !s.readsAlike(st) {
+	arguments = s.awaitExecute(arguments)
+	next := s.restOfBatch(r.execution.portal)
+	if next.execute == nil || !s.readyToSteer() || s.statements[nameKey(st.name)] != st || !s.readsAlike(st) {
 		return false
 	}
 	a := s.newAttempt(r, st.name, advice)
-	next := s.restOfBatch(r.execution.portal)
-	// Applying settings is an Execute, after which the server would refuse VACUUM and its
-	// kin until the next Sync. That must not be news to the client.
-	if next.execute == nil && len(a.settings) > 0 && (a.plannedLate || !s.inBlock && !s.executed) {
-		return false
-	}
 	if !a.recoverable && !a.plannedLate {
 		next.execute = nil // a copy that is described differently must not get to fail
 	}
@@ -95,29 +95,6 @@ func (s *session) readyToSteer() bool {
 		return false
 	}
 	return s.interruption == nil && !s.muted && !s.skipping && s.txStatus != wire.TxFailed
-}
-
-// restOfBatch holds the client's messages that have arrived behind a Bind and go with
-// it. They are sent along with the copy, so that its verdict costs no round trip.
-type restOfBatch struct {
-	describe, execute wire.Frames
-	sync              bool
-}
-
-func (s *session) restOfBatch(portal string) (next restOfBatch) {
-	for kind, body := range s.requests.Ahead() {
-		name, _, _ := wire.String(body)
-		switch {
-		case kind == wire.Describe && string(name) == string(wire.Portal)+portal && next.describe == nil && next.execute == nil:
-			next.describe = wire.Frames{}.Raw(kind, body)
-		case kind == wire.Execute && string(name) == portal && next.execute == nil:
-			next.execute = wire.Frames{}.Raw(kind, body)
-		case kind != wire.Flush:
-			next.sync = kind == wire.Sync && len(body) == 0
-			return next
-		}
-	}
-	return next
 }
 
 func (s *session) newAttempt(r request, statement string, advice Advice) *attempt {

@@ -39,7 +39,7 @@ func TestWhichStatementRuns(t *testing.T) {
 		"Bind":                       {run(works), `["2"]`, steered},
 		"behind BEGIN":               {slices.Concat(run("begin"), run(works)), `["2"]`, steered},
 		"in a pipeline":              {slices.Concat(run("select 0"), run(works)), `["2"]`, steered},
-		"Execute later in a block":   {script{query("begin"), parse("", works), bind("", ""), syncMessage, execute("", 0)}, `["2"]`, steered},
+		"Execute later in a block":   {script{query("begin"), parse("", works), bind("", ""), syncMessage, execute("", 0)}, `["1"]`, "unsteered=true refusal=."},
 		"Execute later":              {script{parse("", works), bind("", ""), parse("x", ""), execute("", 0)}, `["1"]`, "unsteered=true refusal=."},
 		"refused Query":              {script{query(fails)}, `["1"]`, retried},
 		"refused Bind":               {run(fails), `["1"]`, retried},

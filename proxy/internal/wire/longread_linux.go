@@ -68,7 +68,10 @@ func (s *longRead) takeStep(fd uintptr) bool {
 		if !ok || size > s.end-s.pos-headerSize {
 			break
 		}
-		s.size = size
+		// The handler of such a Bind may want to read on, which it cannot inside another Read.
+		if s.size = size; kind == Bind && s.ExecuteMayFollow() {
+			break
+		}
 		s.err = s.handle(kind, size)
 	}
 	return s.err != nil || !drained || s.pos < s.end || !s.rest()
