@@ -1,6 +1,7 @@
 package discover
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -162,7 +163,8 @@ func readTables(ctx context.Context, conn *pgx.Conn, db *workload.Database, used
 			t.parent = byOID[t.Parents[0]]
 		}
 	}
-	for _, read := range []func(context.Context, *pgx.Conn, map[uint32]*table) error{readPrivileges, readIndexes, readForeignKeys} {
+	addIndexes(tables, db.Relations)
+	for _, read := range []func(context.Context, *pgx.Conn, map[uint32]*table) error{readPrivileges, readForeignKeys} {
 		if err := read(ctx, conn, byOID); err != nil {
 			return nil, fmt.Errorf("read the catalog: %w", err)
 		}
@@ -207,39 +209,32 @@ func readPrivileges(ctx context.Context, conn *pgx.Conn, tables map[uint32]*tabl
 	return err
 }
 
-// readIndexes lends a parent the indexes of a child, since inheritance leaves it none of its own.
-func readIndexes(ctx context.Context, conn *pgx.Conn, tables map[uint32]*table) error {
-	var (
-		oid       uint32
-		i         index
-		names     []string
-		condition string
-	)
-	rows, _ := conn.Query(ctx, `
-		WITH lender(oid, source) AS (
-			SELECT oid, oid FROM pg_class
-			UNION ALL
-			SELECT inhparent, min(inhrelid) FROM pg_inherits JOIN pg_class c ON c.oid = inhparent AND relkind = 'r' GROUP BY 1)
-		SELECT l.oid, indisunique AND indexprs IS NULL AND l.oid = source, coalesce(pg_get_expr(indpred, indrelid), ''),
-		       ARRAY(SELECT attname::text FROM unnest(indkey) WITH ORDINALITY k(attnum, n)
-		             JOIN pg_attribute a ON attrelid = indrelid AND a.attnum = k.attnum
-		             WHERE n <= indnkeyatts ORDER BY n)
-		FROM pg_index JOIN lender l ON source = indrelid WHERE indisvalid ORDER BY indexrelid`)
-	_, err := pgx.ForEachRow(rows, []any{&oid, &i.unique, &condition, &names}, func() error {
-		t := tables[oid]
-		if t == nil {
-			return nil
-		}
-		i.columns, i.partial, i.conditions = nil, condition != "", workload.Conditions(condition, t.Relation)
-		for _, name := range names {
-			if c := t.column(name); c != nil {
-				i.columns = append(i.columns, c)
+// addIndexes lends a parent the indexes of its oldest child, since inheritance leaves it none of its own.
+func addIndexes(tables []*table, relations []*catalog.Relation) {
+	oldestChild := map[uint32]*catalog.Relation{}
+	for _, r := range relations {
+		for _, parent := range r.Parents {
+			if oldest := oldestChild[parent]; oldest == nil || r.OID < oldest.OID {
+				oldestChild[parent] = r
 			}
 		}
-		t.indexes = append(t.indexes, i)
-		return nil
-	})
-	return err
+	}
+	for _, t := range tables {
+		all := slices.Clone(t.AllIndexes)
+		if child := oldestChild[t.OID]; child != nil && t.Kind == "r" {
+			all = append(all, child.AllIndexes...)
+		}
+		slices.SortFunc(all, func(a, b catalog.Index) int { return cmp.Compare(a.OID, b.OID) })
+		for _, x := range all {
+			i := index{unique: x.Unique && !x.HasExpressions && x.Table == t.OID, partial: x.Where != "", conditions: workload.Conditions(x.Where, t.Relation)}
+			for _, name := range x.Columns {
+				if c := t.column(name); c != nil {
+					i.columns = append(i.columns, c)
+				}
+			}
+			t.indexes = append(t.indexes, i)
+		}
+	}
 }
 
 // readForeignKeys takes a key of several columns for its last one, which a tenant or a type qualifies.

@@ -3,7 +3,7 @@ package catalog
 import (
 	"context"
 	"fmt"
-	"regexp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -31,14 +31,10 @@ type Relation struct {
 	Generated bool
 	// EstimatedRows is the planner's figure, and 0 if it has none.
 	EstimatedRows float64
+	// AllIndexes are its own valid indexes of any kind, sorted by name.
+	AllIndexes []Index
 
-	partition      bool
-	partialIndexes []partialIndex
-}
-
-type partialIndex struct {
-	schema.Index
-	condition string
+	partition bool
 }
 
 // String is the name as a config spells it.
@@ -94,73 +90,50 @@ func Describe(ctx context.Context, conn *pgx.Conn, relations []*Relation) error 
 	for _, r := range relations {
 		byOID[r.OID] = r
 	}
-	var oid uint32
-	var column schema.Column
-	var generated bool
-	rows, _ := conn.Query(ctx, `
-		WITH RECURSIVE base(oid, name) AS (
-			SELECT oid, typname FROM pg_type WHERE typtype <> 'd'
-			UNION ALL
-			SELECT t.oid, base.name FROM pg_type t JOIN base ON t.typbasetype = base.oid)
-		SELECT attrelid, attname, base.name, attnotnull, attgenerated <> '',
-		       coalesce(nullif(collname, 'default'), '')::text, coalesce(NOT collisdeterministic, false)
-		FROM pg_attribute JOIN base ON base.oid = atttypid LEFT JOIN pg_collation c ON c.oid = attcollation
-		WHERE attrelid = ANY ($1) AND attnum > 0 AND NOT attisdropped
-		ORDER BY attrelid, attnum`, oids(relations))
-	_, err := pgx.ForEachRow(rows, []any{&oid, &column.Name, &column.Type, &column.NotNull, &generated, &column.Collation, &column.Nondeterministic}, func() error {
-		byOID[oid].Columns = append(byOID[oid].Columns, column)
-		byOID[oid].Generated = byOID[oid].Generated || generated
-		return nil
-	})
-	if err != nil {
+	if err := readColumns(ctx, conn, byOID); err != nil {
 		return fmt.Errorf("read the columns: %w", err)
 	}
-
-	var index partialIndex
-	rows, _ = conn.Query(ctx, `
-		SELECT indrelid, relname, indisunique, coalesce(pg_get_expr(indpred, indrelid), ''),
-		       ARRAY(SELECT attname::text FROM unnest(indkey) WITH ORDINALITY k(attnum, n)
-		             JOIN pg_attribute a ON attrelid = indrelid AND a.attnum = k.attnum
-		             WHERE n <= indnkeyatts ORDER BY n)
-		FROM pg_index JOIN pg_class c ON c.oid = indexrelid JOIN pg_am am ON am.oid = relam
-		WHERE indrelid = ANY ($1) AND amname = 'btree' AND indisvalid AND indexprs IS NULL
-		ORDER BY relname`, oids(relations))
-	_, err = pgx.ForEachRow(rows, []any{&oid, &index.Name, &index.Unique, &index.condition, &index.Columns}, func() error {
-		r := byOID[oid]
-		// An index of a plain parent says nothing about its children's rows.
-		index.Unique = index.Unique && (!r.Partitioned || r.Kind == "p")
-		if index.condition == "" {
-			r.Indexes = append(r.Indexes, index.Index)
-		} else {
-			r.partialIndexes = append(r.partialIndexes, index)
-		}
-		return nil
-	})
+	indexes, err := readIndexes(ctx, conn, oids(relations), false)
 	if err != nil {
 		return fmt.Errorf("read the indexes: %w", err)
+	}
+	for oid, r := range byOID {
+		r.AllIndexes = indexes[oid]
+		r.Indexes = r.plainIndexes(func(where string) bool { return where == "" })
 	}
 	return nil
 }
 
-// indexesUnder lists the indexes that cover every row that meets a filter.
-func (r *Relation) indexesUnder(filter string) []schema.Index {
-	indexes := slices.Clone(r.Indexes)
-	for _, index := range r.partialIndexes {
-		if essence(index.condition) == essence(filter) {
-			indexes = append(indexes, index.Index)
+func readColumns(ctx context.Context, conn *pgx.Conn, relations map[uint32]*Relation) error {
+	var (
+		oid, typeOID uint32
+		column       schema.Column
+		generated    bool
+		allTypes     []uint32
+	)
+	types := map[uint32][]uint32{}
+	rows, _ := conn.Query(ctx, `
+		SELECT attrelid, attname, atttypid, attnotnull, attgenerated <> '',
+		       coalesce(nullif(collname, 'default'), '')::text, coalesce(NOT collisdeterministic, false)
+		FROM pg_attribute LEFT JOIN pg_collation c ON c.oid = attcollation
+		WHERE attrelid = ANY ($1) AND attnum > 0 AND NOT attisdropped
+		ORDER BY attrelid, attnum`, slices.Collect(maps.Keys(relations)))
+	_, err := pgx.ForEachRow(rows, []any{&oid, &column.Name, &typeOID, &column.NotNull, &generated, &column.Collation, &column.Nondeterministic}, func() error {
+		r := relations[oid]
+		r.Columns, r.Generated = append(r.Columns, column), r.Generated || generated
+		types[oid], allTypes = append(types[oid], typeOID), append(allTypes, typeOID)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	bases, err := readBaseTypes(ctx, conn, allTypes)
+	for oid, r := range relations {
+		for i, t := range types[oid] {
+			r.Columns[i].Type = bases[t].name
 		}
 	}
-	return indexes
-}
-
-var (
-	conditionNoise = regexp.MustCompile(`::\w+( varying)?|[\s()"]`)
-	isFalse        = regexp.MustCompile(`(\w+)\s*=\s*false\b`)
-)
-
-// essence drops what PostgreSQL adds when it prints a simple condition.
-func essence(condition string) string {
-	return conditionNoise.ReplaceAllString(isFalse.ReplaceAllString(strings.ToLower(condition), "not $1"), "")
+	return err
 }
 
 func oids(relations []*Relation) []uint32 {

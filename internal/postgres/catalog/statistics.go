@@ -24,6 +24,7 @@ const (
 // statisticsSQL takes the mapped tables and dictionaries, and then the others. It goes through the
 // first, those that a foreign key ties to them, and then the largest. Estimates show a little of the
 // values, so it skips a table that has row security, or that is closed to a role which can read the graph.
+// Its last two parameters pair tables with those of their indexes that have statistics on expressions.
 const statisticsSQL = `
 	WITH reader AS MATERIALIZED (
 		SELECT r.oid FROM pg_roles r WHERE rolcanlogin
@@ -38,7 +39,7 @@ const statisticsSQL = `
 	source AS (
 		SELECT rank, oid, oid AS holder FROM chosen
 		UNION ALL
-		SELECT rank, oid, indexrelid FROM chosen JOIN pg_index ON indrelid = oid WHERE indexprs IS NOT NULL AND indpred IS NULL)
+		SELECT rank, oid, holder FROM chosen JOIN unnest($4::oid[], $5::oid[]) indexed(oid, holder) USING (oid))
 	SELECT source.oid, holder <> source.oid,
 	       CASE holder WHEN source.oid THEN a.attname::text ELSE pg_get_indexdef(holder, a.attnum, false) END, typname::text,
 	       n_distinct::float8, null_frac::float8, most_common_vals::text::text[], most_common_freqs::float8[], histogram_bounds::text::text[]
@@ -67,6 +68,14 @@ func (m *Mapping) readStatistics(ctx context.Context, conn *pgx.Conn, others []*
 	if len(wanted) == 0 || m.NoValues {
 		return nil
 	}
+	var indexed, indexes []uint32
+	for _, r := range wanted {
+		for _, x := range r.AllIndexes {
+			if x.HasExpressions && x.Where == "" {
+				indexed, indexes = append(indexed, r.OID), append(indexes, x.OID)
+			}
+		}
+	}
 	var (
 		oid          uint32
 		isExpression bool
@@ -74,7 +83,7 @@ func (m *Mapping) readStatistics(ctx context.Context, conn *pgx.Conn, others []*
 		raw          scalar.Statistics
 		size         int
 	)
-	rows, _ := conn.Query(ctx, statisticsSQL, oids(mapped), oids(wanted), maxDescribed)
+	rows, _ := conn.Query(ctx, statisticsSQL, oids(mapped), oids(wanted), maxDescribed, indexed, indexes)
 	_, err := pgx.ForEachRow(rows, []any{&oid, &isExpression, &x.SQL, &x.Type, &x.Distinct, &raw.Nulls, &raw.Common, &raw.Shares, &raw.Bounds}, func() error {
 		r := byOID[oid]
 		if size > maxStatisticsSize || holds[oid] != nil && holds[oid](x.SQL) {

@@ -132,6 +132,8 @@ func TestWithoutRebuilding(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.await("a bad file to be ignored", func(g *Graph) bool { return r.said("ignoring the new file") && g.Info.Rows == 200 })
+	r.db.Exec(t, "CREATE TYPE mood AS ENUM ()")
+	r.await("a type that outdates nothing", func(g *Graph) bool { return len(g.Schema.UserDefined.OrderedTypes) == 1 && g.Drift() == 0 })
 	r.db.Exec(t, "DELETE FROM b WHERE s <= 30")
 	r.await("drift", func(g *Graph) bool { return g.DriftOf(cq.Query{Atoms: []cq.Atom{{Relation: 1}}}) >= 0.3 })
 	r.db.Exec(t, "ALTER TABLE a RENAME s TO subject")

@@ -44,7 +44,7 @@ func (k *Keeper) followSurroundings(ctx context.Context, m *catalog.Mapping) {
 // withSurroundings replaces those of a schema by another's, which has the same tables or none.
 func withSurroundings(described schema.Graph, from *schema.Graph) schema.Graph {
 	described.Others, described.OtherViews, described.Functions = from.Others, from.OtherViews, from.Functions
-	described.Collation = from.Collation
+	described.Collation, described.UserDefined = from.Collation, from.UserDefined
 	described.Tables, described.Dictionaries = slices.Clone(described.Tables), slices.Clone(described.Dictionaries)
 	for i := range described.Tables {
 		if described.Tables[i].Access = nil; from.Tables != nil {
@@ -80,6 +80,6 @@ func outline(described schema.Graph) string {
 			r.Access = &access
 		}
 	}
-	text, _ := json.Marshal(relations) // it holds only strings, numbers and booleans
+	text, _ := json.Marshal([]any{relations, described.UserDefined}) // it holds only strings, numbers and booleans
 	return fmt.Sprint(string(text), described.OtherViews, described.Functions, described.Collation)
 }
