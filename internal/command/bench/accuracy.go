@@ -15,6 +15,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/load"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
@@ -271,13 +272,14 @@ func (r *run) explain(ctx context.Context, layout load.Layout) error {
 		if !ok {
 			return nil, nil
 		}
-		var plans [1]struct {
-			Plan struct {
-				Rows float64 `json:"Plan Rows"`
-			}
-			Millis float64 `json:"Planning Time"`
+		var reply string
+		if err := r.db.Conn.QueryRow(ctx, "EXPLAIN (FORMAT json, SUMMARY) SELECT 1 "+sql, pgx.QueryExecModeExec).Scan(&reply); err != nil {
+			return nil, err
 		}
-		err := r.db.Conn.QueryRow(ctx, "EXPLAIN (FORMAT json, SUMMARY) SELECT 1 "+sql, pgx.QueryExecModeExec).Scan(&plans)
-		return &Estimate{Millis: plans[0].Millis, Rows: plans[0].Plan.Rows}, err
+		plan, err := queryplan.Parse(reply)
+		if err != nil {
+			return nil, err
+		}
+		return &Estimate{Millis: plan.PlanningMS, Rows: plan.Root.Rows}, nil
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/advisor"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 )
 
@@ -53,19 +54,19 @@ func (d *demo) compare(ctx context.Context, direct, proxied *pgx.Conn) error {
 		if err != nil {
 			return err
 		}
-		var plans []struct {
-			Plan struct {
-				Rows float64 `json:"Plan Rows"`
-			}
+		var reply string
+		if err := direct.QueryRow(ctx, queryplan.Explain+"SELECT * "+j.from()).Scan(&reply); err != nil {
+			return fmt.Errorf("%s: %w", j.question, err)
 		}
-		if err := direct.QueryRow(ctx, "EXPLAIN (FORMAT JSON) SELECT * "+j.from()).Scan(&plans); err != nil {
+		plan, err := queryplan.Parse(reply)
+		if err != nil {
 			return fmt.Errorf("%s: %w", j.question, err)
 		}
 		for r := range advisor.Script(d.cfg, []*freshness.Graph{d.graph}, j.count(), 0) {
 			if r.Estimate == nil {
 				return fmt.Errorf("%s: no estimate: %s", j.question, r.Reason)
 			}
-			postgres, sumrdf := plans[0].Plan.Rows, *r.Estimate
+			postgres, sumrdf := plan.Root.Rows, *r.Estimate
 			d.say(row, j.question, humanize.Comma(actual), whole(postgres), offBy(postgres, actual), whole(sumrdf), offBy(sumrdf, actual))
 		}
 	}

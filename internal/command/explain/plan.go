@@ -1,8 +1,6 @@
 package explain
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -12,37 +10,24 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
-// plan is the reply to EXPLAIN.
+// plan is the reply to EXPLAIN, with what is shown beside it.
 type plan struct {
-	Plan        *step
-	PlanningMS  float64  `json:"Planning Time"`
-	ExecutionMS *float64 `json:"Execution Time"`
-
+	Plan  *step
+	reply *queryplan.Plan
 	run   *trial.Run
 	notes []string
 }
 
-// step is a node of a plan. Its rows are those of one execution.
+// step is a node of a plan, with our figures for it.
 type step struct {
-	Type         string `json:"Node Type"`
-	JoinType     string `json:"Join Type"`
-	Relationship string `json:"Parent Relationship"`
-	Subplan      string `json:"Subplan Name"`
-	Relation     string `json:"Relation Name"`
-	Index        string `json:"Index Name"`
-	Alias        string
-	Strategy     string
-	InnerUnique  bool     `json:"Inner Unique"`
-	Parallel     bool     `json:"Parallel Aware"`
-	Workers      float64  `json:"Workers Planned"`
-	Rows         float64  `json:"Plan Rows"`
-	Actual       *float64 `json:"Actual Rows"`
-	Loops        float64  `json:"Actual Loops"`
-	Plans        []*step
+	*queryplan.Node
+	// children run parallel to the node's Plans.
+	children []*step
 
 	ours *float64
 	// rough is set if ours is too unsure to judge PostgreSQL by.
@@ -51,19 +36,28 @@ type step struct {
 }
 
 func parsePlan(reply string) (*plan, error) {
-	var plans []*plan
-	if json.Unmarshal([]byte(reply), &plans) != nil || len(plans) != 1 || plans[0].Plan == nil {
-		return nil, errors.New("the server's reply is not a single plan")
+	parsed, err := queryplan.Parse(reply)
+	if err != nil {
+		return nil, err
 	}
-	plans[0].Plan.addUpWorkers(0)
-	return plans[0], nil
+	root := newStep(parsed.Root)
+	root.addUpWorkers(0)
+	return &plan{Plan: root, reply: parsed}, nil
+}
+
+func newStep(n *queryplan.Node) *step {
+	s := &step{Node: n}
+	for _, child := range n.Plans {
+		s.children = append(s.children, newStep(child))
+	}
+	return s
 }
 
 func (s *step) annotate(a *steer.Annotation, names *pattern.Names) {
 	if s.ours, s.rough = a.Rows, a.Rough; a.Atom != nil {
 		s.atom = names.Atom(a.Query, *a.Atom)
 	}
-	for i, child := range s.Plans {
+	for i, child := range s.children {
 		child.annotate(a.Plans[i], names)
 		if thins := s.JoinType == "Anti" || s.JoinType == "Semi"; thins && child.Relationship == "Outer" && s.ours != nil && child.ours != nil {
 			s.ours = new(min(*s.ours, *child.ours))
@@ -77,7 +71,7 @@ func (s *step) addUpWorkers(workers float64) (shared bool) {
 		workers = s.Workers
 	}
 	shared = s.Parallel
-	for _, child := range s.Plans {
+	for _, child := range s.children {
 		if child.addUpWorkers(workers) && child.Relationship == "Outer" && s.Workers == 0 {
 			shared = true
 		}
@@ -107,7 +101,7 @@ func (s *step) truth(cutShort bool) (rows float64, known bool) {
 
 // firstWrong returns the first step, in the order of execution, at which PostgreSQL is far off.
 func (s *step) firstWrong(cutShort bool) *step {
-	inputs := slices.Clone(s.Plans)
+	inputs := slices.Clone(s.children)
 	if s.Type == "Hash Join" {
 		slices.Reverse(inputs)
 	}
@@ -127,9 +121,9 @@ func (s *step) firstWrong(cutShort bool) *step {
 
 // write prints the tree. PostgreSQL's errors matter only in a plan of its own choosing.
 func (p *plan) write(out io.Writer, title string, own bool) {
-	analyzed := p.ExecutionMS != nil
+	analyzed := p.reply.ExecutionMS != nil
 	if analyzed {
-		title += ", " + figures.Span(p.PlanningMS+*p.ExecutionMS)
+		title += ", " + figures.Span(p.reply.PlanningMS+*p.reply.ExecutionMS)
 	}
 	var wrong *step
 	if own {
@@ -147,8 +141,8 @@ func (p *plan) write(out io.Writer, title string, own bool) {
 			ours = "~" + ours
 		}
 		rows = append(rows, []string{figures.Number(s.Rows), ours, rowCount(s.Actual), figures.Number(s.Loops), text})
-		for i, child := range s.Plans {
-			if i < len(s.Plans)-1 {
+		for i, child := range s.children {
+			if i < len(s.children)-1 {
 				add(child, indent+"├ ", indent+"│ ")
 			} else {
 				add(child, indent+"└ ", indent+"  ")
@@ -192,7 +186,7 @@ func (s *step) isRough() bool { return s.ours != nil && s.rough }
 
 // has reports whether the step or one below it passes a test.
 func (s *step) has(is func(*step) bool) bool {
-	return is(s) || slices.ContainsFunc(s.Plans, func(child *step) bool { return child.has(is) })
+	return is(s) || slices.ContainsFunc(s.children, func(child *step) bool { return child.has(is) })
 }
 
 func rowCount(rows *float64) string {

@@ -3,7 +3,6 @@ package explain
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,6 +14,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/cqsql"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -76,7 +76,7 @@ func (e *Explainer) rows(ctx context.Context, upstream string, g *schema.Graph, 
 			}
 			e.conns[g.Database] = conn
 		}
-		result := conn.PgConn().ExecParams(ctx, "EXPLAIN (FORMAT JSON) "+sql, cqsql.Values(args), nil, nil, nil).Read()
+		result := conn.PgConn().ExecParams(ctx, queryplan.Explain+sql, cqsql.Values(args), nil, nil, nil).Read()
 		if conn.IsClosed() {
 			if delete(e.conns, g.Database); reused && ctx.Err() == nil {
 				continue // the server has restarted since the last sample
@@ -94,15 +94,14 @@ func planRows(result *pgconn.Result) (float64, error) {
 	if result.Err != nil {
 		return 0, result.Err
 	}
-	var plans []struct {
-		Plan struct {
-			Rows float64 `json:"Plan Rows"`
-		}
+	if len(result.Rows) != 1 {
+		return 0, queryplan.ErrNoPlan
 	}
-	if len(result.Rows) != 1 || json.Unmarshal(result.Rows[0][0], &plans) != nil || len(plans) != 1 {
-		return 0, errors.New("the server's reply is not a plan")
+	plan, err := queryplan.Parse(string(result.Rows[0][0]))
+	if err != nil {
+		return 0, err
 	}
-	return plans[0].Plan.Rows, nil
+	return plan.Root.Rows, nil
 }
 
 // Close closes the connections.
