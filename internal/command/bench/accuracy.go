@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,9 +15,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/progress"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -207,8 +206,8 @@ func (r *run) method(ctx context.Context, method string, withFormula bool) error
 
 // live looks up every query's constants. Its time limit is generous, so that a busy machine changes only the times.
 func (r *run) live(ctx context.Context, method string, summary *summarystore.Summary, sumrdf *estimator.Estimator) error {
-	var schema schema.Graph
-	if err := json.Unmarshal(summary.Schema(), &schema); err != nil {
+	graph, err := sqltocq.ParseGraph(summary.Schema())
+	if err != nil {
 		return err
 	}
 	var server lookup.Server
@@ -216,7 +215,7 @@ func (r *run) live(ctx context.Context, method string, summary *summarystore.Sum
 	defer server.Close()
 	return r.measure(ctx, &Estimator{Name: method + ", live"}, func(q Query) (*Estimate, error) {
 		query, start := r.db.conjunctive(q), time.Now()
-		source := server.Source(r.db.URL, &schema, start.Add(sigmaLimit), func(err error) { failure.Store(&err) })
+		source := server.Source(r.db.URL, graph, start.Add(sigmaLimit), func(err error) { failure.Store(&err) })
 		got, _ := sumrdf.Live(query, sumrdf.Estimate(query, start.Add(budget)), source, start.Add(sigmaLimit))
 		if err := failure.Load(); err != nil {
 			return nil, *err

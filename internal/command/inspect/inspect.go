@@ -3,7 +3,6 @@ package inspect
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -17,6 +16,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -64,8 +64,8 @@ func File(path string) (*Description, error) {
 	if err != nil {
 		return nil, err
 	}
-	var graph schema.Graph
-	if err := json.Unmarshal(s.Schema(), &graph); err != nil {
+	graph, err := sqltocq.ParseGraph(s.Schema())
+	if err != nil {
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with pgsumrdf summarize", path)
 	}
 	info := s.Info()

@@ -3,7 +3,6 @@ package freshness
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
+	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
@@ -49,8 +49,8 @@ func Load(g config.Graph) (*Graph, error) {
 
 // FromSummary is [Load] for a summary in memory.
 func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) {
-	described := new(schema.Graph)
-	if err := json.Unmarshal(summary.Schema(), described); err != nil {
+	described, err := sqltocq.ParseGraph(summary.Schema())
+	if err != nil {
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
 	}
 	rename(described, g)
