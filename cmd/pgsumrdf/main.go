@@ -1,4 +1,3 @@
-// Command pgsumrdf is a PostgreSQL proxy that estimates RDF joins with SumRDF.
 package main
 
 import (

@@ -1,7 +1,3 @@
-// Package build makes summaries. Feed the rows to a [Graph], then call [Graph.Summarize].
-//
-// A method only decides which resources share a bucket; counting the summary's
-// triples is common to all. The result depends on the rows, not on their order.
 package build
 
 import (

@@ -1,4 +1,3 @@
-// Package bench measures estimators on a folder that holds a graph and queries with their true counts.
 package bench
 
 import (

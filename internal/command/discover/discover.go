@@ -1,10 +1,3 @@
-// Package discover finds the tables of a database that hold a graph.
-//
-// Each table is read in every way that its columns allow, as triples and as
-// pairs. Keys, indexes, a sample of the rows and the workload weigh the readings,
-// and names break ties. The best one is mapped if something suggests that the
-// table is joined to itself, and is otherwise a near miss. Tables that share
-// resources then become one graph, which is given dictionaries and classes.
 package discover
 
 import (

@@ -1,4 +1,3 @@
-// Package catalog resolves a graph of the config against a database's catalog.
 package catalog
 
 import (

@@ -1,7 +1,3 @@
-// Package rdf streams N-Triples, N-Quads, Turtle and TriG, of RDF 1.1 and 1.2.
-//
-// Terms come out as N-Triples spells them, <iri>, _:label, "literal" or <<( s p o )>>,
-// in one form: an escape and the character that it stands for give the same bytes.
 package rdf
 
 import (
