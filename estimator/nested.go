@@ -33,18 +33,25 @@ func (w *workspace) applyNested(p *problem, q cq.Query) (scale float64) {
 	scale = 1
 	for _, n := range q.Nested {
 		shared := sharedVariables(p, n.Query)
-		inner, innerScale := w.prepare(n.Query, p)
+		// The way is chosen without the queries nested deeper, which would otherwise be estimated twice at each level.
+		flat := n.Query
+		flat.Nested = nil
+		inner, innerScale := w.prepare(flat, p)
+		if len(shared) > 1 || len(shared) == 1 && !inner.separable(inner.index[shared[0]]) {
+			scale *= rowsFor(n.Mode, w.meanMatches(q, n.Query))
+			w.note(whyNested[n.Mode])
+			continue
+		}
+		if n.Query.Nested != nil {
+			inner, innerScale = w.prepare(n.Query, p)
+		}
 		w.begin(time.Time{}, nestedSamples)
 		exact := w.exact && n.Query.Factors == nil && !reachesPast(p, inner, n.Query)
-		switch {
-		case len(shared) == 0:
+		if len(shared) == 0 {
 			scale *= rowsFor(n.Mode, innerScale*w.evaluate(inner, w.bestTerm(inner)))
-		case len(shared) == 1 && inner.separable(inner.index[shared[0]]):
+		} else {
 			v := &p.variables[p.index[shared[0]]]
 			v.factors = append(v.factors, w.perBucket(n.Mode, inner, inner.index[shared[0]], innerScale))
-		default:
-			scale *= rowsFor(n.Mode, w.meanMatches(q, n.Query))
-			exact = false
 		}
 		if !exact || w.sampled {
 			w.note(whyNested[n.Mode])

@@ -3,14 +3,14 @@ package sqltocq
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
 )
 
 // Bind fills in the parameters; params[0] is $1. Missing ones are unknown.
 func (t *Template) Bind(params []Param) Bound {
-	b := binder{params: params, notes: slices.Clip(t.notes)}
+	b := binder{params: params, caveats: slices.Clip(t.caveats)}
 	bound := Bound{Result: t.result, Limit: -1}
 	for i := range t.branches {
 		branch := &t.branches[i]
@@ -34,21 +34,19 @@ func (t *Template) Bind(params []Param) Bound {
 		bound.Limit, bound.Offset = limit, offset
 	}
 	hidesOneRow := limit == 0 || offset > 0
-	// Statistics only bear on how large the join is thought to be, not on what it is.
-	guessed := slices.ContainsFunc(b.notes, func(note string) bool { return !strings.HasSuffix(note, statisticsSuffix) })
-	if guessed || !knownLimit || !knownOffset || t.needsAll && hidesOneRow {
+	if slices.ContainsFunc(b.caveats, rows.Caveat.ChangesJoin) || !knownLimit || !knownOffset || t.needsAll && hidesOneRow {
 		bound.Result = Incomparable
 	}
 	if knownLimit && knownOffset && (t.grouped == Rows || !hidesOneRow) {
 		bound.Grouped, bound.groupLimit, bound.groupOffset = t.grouped, limit, offset
 	}
-	bound.Approximate, bound.UncertainJoin = b.notes, b.uncertain || slices.ContainsFunc(b.notes, bearsOnJoin)
+	bound.Approximate, bound.UncertainJoin = b.texts(), b.uncertain || slices.ContainsFunc(b.caveats, rows.Caveat.MayBeFarOff)
 	return bound
 }
 
 type binder struct {
 	params []Param
-	notes  []string
+	caveats
 	// uncertain is set by a filter, on which the estimator has the last word.
 	uncertain bool
 
@@ -66,12 +64,6 @@ type boundTerm struct {
 	inAtoms       bool
 	outsideValues float64
 	domain        domain
-}
-
-func (b *binder) note(text string) {
-	if !slices.Contains(b.notes, text) {
-		b.notes = append(b.notes, text)
-	}
 }
 
 const unknownValueNote = "a condition on a value that is unknown or unreadable was guessed"
@@ -236,7 +228,7 @@ func (b *binder) domain(v *varTemplate) (d domain, possible bool) {
 		case !known:
 			b.note(unknownValueNote)
 			if t.op == oneOf {
-				b.selectivity *= equalitySelectivity
+				b.selectivity *= rows.EqualitySelectivity
 			}
 		case t.op == oneOf:
 			d.exclude |= t.exclude

@@ -4,82 +4,63 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
-// conditions adds a WHERE or ON clause to b.
-func (t *translation) conditions(conjuncts []*resolve.Expr, b *block) {
-	// Comparisons go first: the outer joins that they make inner are then open to the rest.
-	for _, comparisons := range []bool{true, false} {
-		for _, c := range conjuncts {
-			if (resolve.Operator <= c.Kind && c.Kind <= resolve.DistinctFrom) == comparisons {
-				t.condition(c, false, b)
-			}
-		}
+// condition adds n, or its negation, to p: exactly if it can, and otherwise approximately.
+func (t *translation) condition(n *resolve.Expr, negated bool, p *pattern) {
+	if !t.exactCondition(n, negated, p) {
+		t.approximate(n, negated, p)
 	}
 }
 
-// condition adds n, or its negation, to b: exactly if it can, and otherwise approximately.
-func (t *translation) condition(n *resolve.Expr, negated bool, b *block) {
-	if !t.exactCondition(n, negated, b) {
-		t.approximate(n, negated, b)
-	}
-}
-
-func (t *translation) exactCondition(n *resolve.Expr, negated bool, b *block) bool {
-	if t.coverFilter(n, negated, b) {
+func (t *translation) exactCondition(n *resolve.Expr, negated bool, p *pattern) bool {
+	if t.coverFilter(n, negated, p) {
 		return true
 	}
 	if test, ok := t.testOf(n, negated); ok {
-		return b.addTest(test)
+		return p.addTest(test)
 	}
-	if t.typeCondition(n, negated, b) {
+	if t.typeCondition(n, negated, p) {
 		return true
 	}
 	if c, ok := t.checkOf(n, negated); ok {
-		b.checks = append(b.checks, c)
+		p.checks = append(p.checks, c)
 		return true
 	}
 	switch n.Kind {
 	case resolve.Not:
-		t.condition(n.Args[0], !negated, b)
+		t.condition(n.Args[0], !negated, p)
 		return true
 	case resolve.And, resolve.Or:
 		if (n.Kind == resolve.Or) != negated {
-			return t.disjunction(n.Args, negated, b)
+			return t.disjunction(n.Args, negated, p)
 		}
 		for _, arg := range n.Args {
-			t.condition(arg, negated, b)
+			t.condition(arg, negated, p)
 		}
 		return true
 	case resolve.Operator, resolve.In:
-		return t.equality(n, negated, b)
+		return t.equality(n, negated, p)
 	case resolve.Exists, resolve.InQuery, resolve.AllOfQuery:
-		return t.subLink(n, negated, b)
+		return t.subLink(n, negated, p)
 	}
 	return false
 }
 
-func (b *block) addTest(t columnTest) bool {
-	owner := t.column.owner.join()
-	switch {
-	case b.sees(owner), t.strict && b.require(owner):
-		b.tests = append(b.tests, t.test)
-		if t.caveat != "" {
-			b.note(t.caveat)
-		}
-		return true
-	case t.op != anyValue || t.strict || owner.mode != optional || owner.parent.join() != b.join():
+func (p *pattern) addTest(t columnTest) bool {
+	if owner := t.column.owner; !p.within(owner) && (!t.strict || !p.require(owner)) {
 		return false
-	case ^t.exclude == 0 || ^t.exclude == nullKinds && owner.rejectsNull(t.slot):
-		owner.mode = notExists // no match has a NULL there, so only the rows without one remain
-		return t.caveat == ""
 	}
-	return false
+	if p.tests = append(p.tests, t.test); t.caveat != "" {
+		p.note(t.caveat)
+	}
+	return true
 }
 
 // equality adds an equality between columns, rows, or a column and a subquery.
-func (t *translation) equality(x *resolve.Expr, negated bool, b *block) bool {
+func (t *translation) equality(x *resolve.Expr, negated bool, p *pattern) bool {
 	operator := "="
 	if negated {
 		operator = "<>"
@@ -93,13 +74,13 @@ func (t *translation) equality(x *resolve.Expr, negated bool, b *block) bool {
 		for _, item := range x.Args[1:] {
 			alternatives = append(alternatives, &resolve.Expr{Kind: resolve.Operator, Name: "=", Args: []*resolve.Expr{left, item}})
 		}
-		return t.disjunction(alternatives, false, b)
+		return t.disjunction(alternatives, false, p)
 	}
 	if left.Item != nil {
 		left, right = right, left
 	}
 	if right.Kind == resolve.ScalarQuery { // it has at most one row, or the statement fails
-		return t.semiJoin(t.operands(left), right.Item.Query, exists, b)
+		return t.semiJoin(t.operands(left), right.Item.Query, cq.Exists, p)
 	}
 	ls, rs := t.operands(left), t.operands(right)
 	if len(ls) != len(rs) {
@@ -107,7 +88,7 @@ func (t *translation) equality(x *resolve.Expr, negated bool, b *block) bool {
 	}
 	exact := true
 	for i := range ls {
-		exact = t.equate(ls[i], rs[i], b) && exact
+		exact = t.equate(ls[i], rs[i], p) && exact
 	}
 	return exact
 }
@@ -124,35 +105,35 @@ func (t *translation) operands(n *resolve.Expr) []operand {
 	return fields
 }
 
-// equate adds l = r to b, if it can be expressed.
-func (t *translation) equate(l, r operand, b *block) bool {
+// equate adds l = r to p, if it can be expressed.
+func (t *translation) equate(l, r operand, p *pattern) bool {
 	if l.constant != nil {
 		l, r = r, l
 	}
 	switch {
 	case l.constant != nil:
-		b.checks = append(b.checks, check{subject: *l.constant, op: oneOf, values: []value{*r.constant}})
+		p.checks = append(p.checks, check{subject: *l.constant, op: oneOf, values: []value{*r.constant}})
 		return true
-	case l.form == asType && r.form == asType && b.require(l.owner) && b.require(r.owner):
-		b.equalTypes = append(b.equalTypes, [2]slot{l.slot, r.slot})
+	case l.form == asType && r.form == asType && p.require(l.owner) && p.require(r.owner):
+		p.equalTypes = append(p.equalTypes, [2]slot{l.slot, r.slot})
 		return true
 	case !l.showsResource(), r.constant != nil && l.mismatches(*r.constant):
 		return false
 	case r.constant != nil:
-		return b.addTest(columnTest{valueTest(l, oneOf, []value{*r.constant}), l, true, l.comparisonCaveat()})
+		return p.addTest(columnTest{valueTest(l, oneOf, []value{*r.constant}), l, true, l.comparisonCaveat()})
 	case !r.showsResource() || !l.comparesWith(r) && !r.comparesWith(l),
 		t.summaryOnly && (l.outside != nil || r.outside != nil),
 		l.form == asName && (l.dictionary != r.dictionary || !l.unique || l.termMayBeNull),
-		!b.require(l.owner) || !b.require(r.owner):
+		!p.require(l.owner) || !p.require(r.owner):
 		return false
 	}
-	b.equal = append(b.equal, [2]slot{l.slot, r.slot})
+	p.equal = append(p.equal, [2]slot{l.slot, r.slot})
 	for _, o := range []operand{l, r} {
 		if o.null != 0 {
-			b.tests = append(b.tests, test{slot: o.slot, exclude: o.null})
+			p.tests = append(p.tests, test{slot: o.slot, exclude: o.null})
 		}
 		if caveat := cmp.Or(o.comparisonCaveat(), o.nullCaveat()); caveat != "" {
-			b.note(caveat)
+			p.note(caveat)
 		}
 	}
 	return true
@@ -164,8 +145,8 @@ func (o operand) comparesWith(other operand) bool {
 	return sameForm && (o.class.comparesWith(other.class) || other.unmapped)
 }
 
-// subLink adds EXISTS, IN and their negations.
-func (t *translation) subLink(link *resolve.Expr, negated bool, b *block) bool {
+// subLink adds the EXISTS and IN that are no groups of the join graph, as under an OR, and NOT IN.
+func (t *translation) subLink(link *resolve.Expr, negated bool, p *pattern) bool {
 	var subjects []operand
 	switch {
 	case link.Kind == resolve.Exists:
@@ -177,29 +158,29 @@ func (t *translation) subLink(link *resolve.Expr, negated bool, b *block) bool {
 		return false
 	}
 	if negated {
-		return t.semiJoin(subjects, link.Item.Query, notExists, b)
+		return t.semiJoin(subjects, link.Item.Query, cq.NotExists, p)
 	}
-	return t.semiJoin(subjects, link.Item.Query, exists, b)
+	return t.semiJoin(subjects, link.Item.Query, cq.Exists, p)
 }
 
 // semiJoin adds a subquery whose columns must equal the subjects, if there are any.
-func (t *translation) semiJoin(subjects []operand, q *resolve.Query, mode blockMode, b *block) bool {
+func (t *translation) semiJoin(subjects []operand, q *resolve.Query, mode cq.Mode, p *pattern) bool {
 	if isOneRow(q) || slices.ContainsFunc(subjects, func(o operand) bool { return !o.showsResource() && o.constant == nil }) {
 		return false
 	}
-	inner := b.newChild(mode)
+	inner := p.nest(mode)
 	row := t.query(q, inner, role{asSet: true, anyRow: subjects == nil})
 	for i, subject := range subjects {
 		var column operand
 		if !q.Open && i < len(row.outputs) {
 			column = row.outputs[i]
 		}
-		if mode == notExists && (subject.null != 0 || subject.constant != nil || column.null != 0 ||
-			column.owner == nil || !inner.sees(column.owner)) {
-			b.note("NOT IN was taken as NOT EXISTS, although a NULL would reject rows")
+		if mode == cq.NotExists && (subject.null != 0 || subject.constant != nil || column.null != 0 ||
+			column.owner == nil || !inner.within(column.owner)) {
+			p.note("NOT IN was taken as NOT EXISTS, although a NULL would reject rows")
 		}
 		if !t.equate(subject, column, inner) {
-			b.children = slices.DeleteFunc(b.children, func(c *block) bool { return c == inner })
+			inner.drop()
 			return false
 		}
 	}
@@ -214,15 +195,15 @@ const maxOrBranches = 64
 type overlap struct{ a, b []test }
 
 // disjunction adds an OR as a sum of arms.
-func (t *translation) disjunction(args []*resolve.Expr, negated bool, b *block) bool {
+func (t *translation) disjunction(args []*resolve.Expr, negated bool, p *pattern) bool {
 	if t.orBranches*len(args) > maxOrBranches {
 		return false
 	}
 	t.orBranches *= len(args)
-	var simple, compound []*block
+	var simple, compound []*pattern
 	var unmet facts // that no simple arm so far is true
 	for _, arg := range args {
-		a := b.newChild(arm)
+		a := p.newArm()
 		if t.condition(arg, negated, a); !a.isExact() {
 			return false
 		}
@@ -240,20 +221,20 @@ func (t *translation) disjunction(args []*resolve.Expr, negated bool, b *block) 
 		}
 		a.tests, a.checks = append(a.tests, unmet.tests...), append(a.checks, unmet.checks...)
 	}
-	b.sums = append(b.sums, append(simple, compound...))
+	p.sums = append(p.sums, append(simple, compound...))
 	return true
 }
 
-// complement returns the opposite of a block that is just one test or check.
-func (b *block) complement() (facts, bool) {
-	if len(b.tests)+len(b.checks) != 1 || len(b.equal)+len(b.equalTypes)+len(b.conditions)+len(b.covers)+len(b.children)+len(b.sums) > 0 {
+// complement returns the opposite of a pattern that is just one test or check.
+func (p *pattern) complement() (facts, bool) {
+	if len(p.tests)+len(p.checks) != 1 || len(p.equal)+len(p.equalTypes)+len(p.conditions)+len(p.covers)+len(p.nested)+len(p.sums) > 0 {
 		return facts{}, false
 	}
-	if len(b.checks) == 1 {
-		c := b.checks[0]
+	if len(p.checks) == 1 {
+		c := p.checks[0]
 		c.inverted = !c.inverted
 		return facts{checks: []check{c}}, true
 	}
-	opposite, ok := b.tests[0].complement()
+	opposite, ok := p.tests[0].complement()
 	return facts{tests: []test{opposite}}, ok
 }

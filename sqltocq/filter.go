@@ -1,8 +1,10 @@
 package sqltocq
 
 import (
+	"context"
 	"strconv"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
@@ -32,7 +34,7 @@ func parseFilter(table *Table, relation *resolve.Relation) []filterTerm {
 	if err != nil {
 		return []filterTerm{{}}
 	}
-	t, a := newTranslation(nil), &atom{}
+	t, a := newTranslation(context.Background(), nil, &joingraph.Graph{}), &atom{}
 	var terms []filterTerm
 	for _, c := range conditions {
 		c.Walk(func(e *resolve.Expr) bool {
@@ -101,7 +103,7 @@ func (t *translation) columnEquals(n *resolve.Expr, negated bool) (operand, *val
 }
 
 // coverFilter absorbs a condition that repeats a term of a table's filter.
-func (t *translation) coverFilter(n *resolve.Expr, negated bool, b *block) bool {
+func (t *translation) coverFilter(n *resolve.Expr, negated bool, p *pattern) bool {
 	if !t.graph.filtered {
 		return false
 	}
@@ -117,8 +119,8 @@ func (t *translation) coverFilter(n *resolve.Expr, negated bool, b *block) bool 
 		if wanted.equals != nil {
 			c.same = &check{subject: *term.equals, op: oneOf, values: []value{{text: wanted.equals.text, cast: wanted.class}}}
 		}
-		if b.sees(column.owner) || c.same != nil && b.require(column.owner) {
-			b.covers = append(b.covers, c)
+		if p.within(column.owner) || c.same != nil && p.require(column.owner) {
+			p.covers = append(p.covers, c)
 			return true
 		}
 	}

@@ -21,8 +21,7 @@ func (t *translation) groupingOf(q *resolve.Query) *grouping {
 	g := &grouping{}
 	var exprs []*resolve.Expr
 	switch aggregates := q.Calls(resolve.FunctionKind.Aggregates); {
-	case q.Operation != resolve.Select, q.Having != nil, q.GroupingSets, q.Distinct && (q.GroupBy != nil || aggregates),
-		q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.SetReturning }):
+	case q.Operation != resolve.Select, q.Having != nil, q.GroupingSets, q.Distinct && (q.GroupBy != nil || aggregates), q.ReturnsSets():
 		return nil
 	case q.GroupBy != nil:
 		exprs = q.GroupBy
@@ -42,10 +41,7 @@ func (t *translation) groupingOf(q *resolve.Query) *grouping {
 		return nil
 	}
 	for _, e := range exprs {
-		if e.Kind == resolve.OutputRef {
-			e = q.Outputs[e.Number].Expr
-		}
-		e.Walk(func(e *resolve.Expr) bool {
+		q.Expression(e).Walk(func(e *resolve.Expr) bool {
 			if e.Kind == resolve.ColumnRef {
 				g.by = append(g.by, t.column(e.Column))
 			} else if e.Item != nil || e.Kind == resolve.Other || e.Window {

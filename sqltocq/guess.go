@@ -3,64 +3,45 @@ package sqltocq
 import (
 	"strings"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
-// Where there are no values to try it on, a condition gets the customary
-// selectivity of System R.
-const (
-	equalitySelectivity = 0.1
-	rangeSelectivity    = 1.0 / 3
-	betweenSelectivity  = 0.25
-	otherSelectivity    = 0.5
-)
-
-const (
-	inequality  = "an inequality"
-	guessSuffix = " was guessed"
-)
-
-// bearsOnJoin reports whether what a note names may change the join's rows by much.
-func bearsOnJoin(note string) bool {
-	return note != groupNote && note != aggregateNote && note != distinctNote && !strings.HasPrefix(note, inequality)
-}
-
-func (f *facts) guess(what string, selectivity float64) {
-	f.note(what + guessSuffix)
-	f.guesses = append(f.guesses, selectivity)
+func (f *facts) guess(g rows.Guess) {
+	f.add(g.Caveat())
+	f.guesses = append(f.guesses, g.Selectivity)
 }
 
 // tie is an equality between columns that cannot share a variable, as when a function comes between them.
 type tie [2]operand
 
 // approximate adds a condition that cannot be expressed exactly.
-func (t *translation) approximate(n *resolve.Expr, negated bool, b *block) {
-	if t.summaryOnly || !t.addCondition(n, negated, b) && (negated || !t.addTie(n, b)) {
-		b.guess(describe(n, negated))
+func (t *translation) approximate(n *resolve.Expr, negated bool, p *pattern) {
+	if t.summaryOnly || !t.addCondition(n, negated, p) && (negated || !t.addTie(n, p)) {
+		p.guess(describe(n, negated))
 	}
 }
 
-func (t *translation) addTie(n *resolve.Expr, b *block) bool {
+func (t *translation) addTie(n *resolve.Expr, p *pattern) bool {
 	if !n.Is("=") || !rejectsNulls(n) || n.Args[0].Kind == resolve.Row {
 		return false
 	}
 	_, l := t.onlyColumn(n.Args[0])
 	_, r := t.onlyColumn(n.Args[1])
-	name, _ := describe(n, false)
-	return b.tie(name, l, r)
+	return p.tie(describe(n, false), l, r)
 }
 
 // tie reports false if nothing says how many values the operands have.
-func (b *block) tie(name string, l, r operand) bool {
+func (p *pattern) tie(guess rows.Guess, l, r operand) bool {
 	counted := func(o operand) bool {
-		return o.showsResource() && (o.outside == nil || o.outside.distinct > 0) && b.require(o.owner)
+		return o.showsResource() && (o.outside == nil || o.outside.distinct > 0) && p.require(o.owner)
 	}
 	switch {
 	case l.unmapped && r.constant == nil, r.unmapped && l.constant == nil:
-		b.note(name + guessSuffix) // it is taken to find one row, as a foreign key does
+		p.add(guess.Caveat()) // it is taken to find one row, as a foreign key does
 	case counted(l) && counted(r):
-		b.note(name + guessSuffix)
-		b.ties = append(b.ties, tie{l, r})
+		p.add(guess.Caveat())
+		p.ties = append(p.ties, tie{l, r})
 	default:
 		return false
 	}
@@ -68,7 +49,7 @@ func (b *block) tie(name string, l, r operand) bool {
 }
 
 // describe names a condition without its constants, and guesses its selectivity.
-func describe(n *resolve.Expr, negated bool) (what string, selectivity float64) {
+func describe(n *resolve.Expr, negated bool) rows.Guess {
 	var ref *resolve.Expr
 	n.Walk(func(e *resolve.Expr) bool {
 		if ref == nil && e.Text != "" && !e.IsLiteral() {
@@ -76,33 +57,36 @@ func describe(n *resolve.Expr, negated bool) (what string, selectivity float64) 
 		}
 		return ref == nil
 	})
-	if what, selectivity = sortOf(n); negated {
-		what, selectivity = "the negation of "+what, max(1-selectivity, equalitySelectivity)
+	var g rows.Guess
+	if g.Name, g.Selectivity = sortOf(n); negated {
+		g.Name, g.Selectivity = "the negation of "+g.Name, max(1-g.Selectivity, rows.EqualitySelectivity)
+	} else if n.Name == "<>" && n.Item == nil {
+		g.Kind = rows.Slight
 	}
 	if ref != nil {
-		what += " on " + ref.Text
+		g.Name += " on " + ref.Text
 	}
-	return what, selectivity
+	return g
 }
 
 func sortOf(n *resolve.Expr) (what string, selectivity float64) {
 	switch operator := n.Name; {
 	case n.Item != nil:
-		return "a subquery condition", otherSelectivity
+		return "a subquery condition", rows.OtherSelectivity
 	case n.Kind == resolve.Or, n.Kind == resolve.And, n.Kind == resolve.Not:
-		return "an OR", otherSelectivity
+		return "an OR", rows.OtherSelectivity
 	case operator == "<>":
-		return inequality, 1 - equalitySelectivity
+		return "an inequality", 1 - rows.EqualitySelectivity
 	case operator == "=":
-		return "an equality", equalitySelectivity
+		return "an equality", rows.EqualitySelectivity
 	case operator == "<", operator == "<=", operator == ">", operator == ">=":
-		return "a range", rangeSelectivity
+		return "a range", rows.RangeSelectivity
 	case strings.HasPrefix(operator, "BETWEEN"):
-		return "a range", betweenSelectivity
+		return "a range", rows.BetweenSelectivity
 	case strings.HasPrefix(operator, "~"):
-		return "a pattern (LIKE or ~)", equalitySelectivity
+		return "a pattern (LIKE or ~)", rows.EqualitySelectivity
 	case strings.HasPrefix(operator, "!~"):
-		return "a pattern (NOT LIKE or !~)", 1 - equalitySelectivity
+		return "a pattern (NOT LIKE or !~)", 1 - rows.EqualitySelectivity
 	}
-	return "a condition", otherSelectivity
+	return "a condition", rows.OtherSelectivity
 }

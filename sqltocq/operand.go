@@ -61,8 +61,8 @@ type operand struct {
 	encoding
 	// null holds the kinds of resource for which the value is NULL.
 	null cq.KindSet
-	// owner is the block whose rows have the value; outer joins may add NULLs.
-	owner *block
+	// owner is the pattern whose rows have the value; outer joins may add NULLs.
+	owner *pattern
 	// caveat, if set, makes any condition on the value approximate.
 	caveat string
 	// termMayBeNull is set for a dictionary term that can be NULL although its row exists.
@@ -84,17 +84,28 @@ func (o operand) showsResource() bool { return o.slot != 0 && o.form != hidden &
 
 // column returns what a column stands for. Those of a subquery that was not translated are looked through.
 func (t *translation) column(c *resolve.Column) operand {
-	if o, ok := t.columns[c]; ok {
+	o, known := t.columns[c]
+	if known {
 		return o
 	}
-	if table := t.outside[c.Item]; table != nil {
-		t.columns[c] = t.outsideOperand(table, c)
-		return t.columns[c]
-	}
-	if c.Source() != nil {
+	switch it := c.Item; {
+	case t.outside[it] != nil:
+		o = t.outsideOperand(t.outside[it], c)
+	case t.joins.IsPlaceholder(c): // it turns NULL without a match, which no slot would show
+	case it.Kind == resolve.Join && it.JoinType == resolve.Inner: // of two equal columns, the summary may hold just one
+		o = t.operand(c.Expr.Args[0])
+		if right := t.operand(c.Expr.Args[1]); !o.showsResource() || o.outside != nil && right.showsResource() {
+			o = right
+		}
+	case c.Source() != nil:
 		return t.column(c.Source())
+	case t.joins.IsPulledUp(it) && c.Expr != nil:
+		o = t.operand(c.Expr)
+	default:
+		return operand{unmapped: true}
 	}
-	return operand{unmapped: true}
+	t.columns[c] = o
+	return o
 }
 
 // operand returns what an expression stands for.

@@ -1,6 +1,7 @@
 package sqltocq
 
 import (
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
@@ -9,13 +10,13 @@ import (
 // What the summary does not hold is outside it: unmapped tables, and the other
 // columns of mapped tables and dictionaries. Such a column gets a slot like any
 // other, so equalities and constants hold through it. Its effect on the size
-// comes from PostgreSQL's statistics, when the statement is bound (size.go).
+// comes from PostgreSQL's statistics, when the statement is bound (statistics.go).
 
 // outsideTable is one mention of a table that has such columns.
 type outsideTable struct {
 	// relation is nil if nothing is known of the table, which is then taken to keep each row once.
 	relation *Relation
-	owner    *block
+	owner    *pattern
 	columns  []*outsideColumn
 	// For a mapped table, atom and mapped are set. For a dictionary, id is.
 	atom   *atom
@@ -36,26 +37,24 @@ type outsideColumn struct {
 	statistics *scalar.Statistics
 }
 
-const statisticsSuffix = " was estimated from PostgreSQL's statistics"
-
 // unmapped adds a table that the graph does not map.
-func (t *translation) unmapped(it *resolve.Item, b *block) {
+func (t *translation) unmapped(it *resolve.Item, p *pattern) {
 	what := "the unmapped table " + it.Name
 	if name := t.graph.mappedElsewhere(it); name != "" {
 		what = "the table " + it.Name + " of graph " + name
 	}
 	if it.Relation == nil || it.IsView() {
-		t.leaveOut(it, what, b)
+		t.leaveOut(it, what, p)
 		return
 	}
-	b.note(what + statisticsSuffix)
-	t.addOutside(it, &outsideTable{relation: &t.graph.Others[it.Relation.Index], owner: b})
+	p.add(rows.FromStatistics(what))
+	t.addOutside(it, &outsideTable{relation: &t.graph.Others[it.Relation.Index], owner: p})
 }
 
 // leaveOut adds an item of which nothing is known.
-func (t *translation) leaveOut(it *resolve.Item, what string, b *block) {
-	b.note(what + " was left out")
-	t.addOutside(it, &outsideTable{owner: b})
+func (t *translation) leaveOut(it *resolve.Item, what string, p *pattern) {
+	p.note(what + " was left out")
+	t.addOutside(it, &outsideTable{owner: p})
 }
 
 func (t *translation) addOutside(it *resolve.Item, table *outsideTable) {

@@ -1,14 +1,18 @@
 package sqltocq
 
 import (
+	"context"
 	"slices"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
 // translation is the state of one statement's descent.
 type translation struct {
+	ctx   context.Context
 	graph *graphIndex
+	joins *joingraph.Graph
 	// columns holds what those of the items so far stand for.
 	columns map[*resolve.Column]operand
 	outside map[*resolve.Item]*outsideTable
@@ -28,8 +32,8 @@ func (t *translation) newSlot() slot {
 	return t.slots
 }
 
-func newTranslation(g *graphIndex) *translation {
-	return &translation{graph: g, columns: map[*resolve.Column]operand{}, outside: map[*resolve.Item]*outsideTable{}, orBranches: 1}
+func newTranslation(ctx context.Context, g *graphIndex, joins *joingraph.Graph) *translation {
+	return &translation{ctx: ctx, graph: g, joins: joins, columns: map[*resolve.Column]operand{}, outside: map[*resolve.Item]*outsideTable{}, orBranches: 1}
 }
 
 func holdsTriples(r *resolve.Relation) bool {
@@ -38,8 +42,8 @@ func holdsTriples(r *resolve.Relation) bool {
 
 // translateStatement returns a template, or a reason, or neither if the
 // statement reads none of the graph's tables.
-func translateStatement(g *graphIndex, session *Session, parsed resolve.Parsed) (template *Template, reason string) {
-	s, err := parsed.Resolve(sessionCatalog{g, session})
+func translateStatement(ctx context.Context, g *graphIndex, session *Session, parsed resolve.Parsed) (template *Template, reason string) {
+	s, err := parsed.Resolve(ctx, sessionCatalog{g, session})
 	switch {
 	case !slices.ContainsFunc(s.Relations, holdsTriples):
 		return nil, ""
@@ -49,21 +53,24 @@ func translateStatement(g *graphIndex, session *Session, parsed resolve.Parsed) 
 		return nil, "UPDATE, DELETE and MERGE are not estimated"
 	}
 	defer catchRefusal(&reason)
-	template = newTranslation(g).outermost(s.Query)
+	template = outermost(ctx, g, s, s.Query)
 	if s.Explain || s.Use == resolve.Stored || s.Use == resolve.Inserted && template.needsAll {
 		template.incomparable()
 	}
-	template.resolved = s
-	template.size += len(s.Text) + 200*s.Nodes
+	template.size += len(s.Text) + 300*s.Nodes
 	return template, ""
 }
 
 // outermost translates the query whose rows the client gets.
-func (t *translation) outermost(q *resolve.Query) *Template {
-	root := &block{}
+func outermost(ctx context.Context, g *graphIndex, s *resolve.Statement, q *resolve.Query) *Template {
+	joins, err := joingraph.New(ctx, s, q, g.Graph, joingraph.Options{})
+	if err != nil {
+		refuse("%v", err)
+	}
+	t, root := newTranslation(ctx, g, joins), &pattern{}
 	result := t.query(q, root, role{outermost: true})
 	if !root.has((*facts).hasRows, false) || !root.has((*facts).hasAtoms, true) {
-		return newTranslation(t.graph).wrapped(q)
+		return t.wrapped(q)
 	}
 	if t.grouping = t.groupingOf(q); result.counts && q.Where == nil && len(q.From) == 1 && q.From[0].Query != nil && !limits(q.From[0].Query, role{}) {
 		if g := t.groupingOf(q.From[0].Query); g != nil && !g.counted { // count(*) of a subquery that groups
@@ -93,10 +100,11 @@ func (t *translation) wrapped(q *resolve.Query) *Template {
 	if len(links) == 0 {
 		refuse("its mapped tables are not part of its main join: they are in an outer join, a function's arguments, or a CTE that is unused or changes rows")
 	}
-	template := t.outermost(links[0].Item.Query)
+	template := outermost(t.ctx, t.graph, t.joins.Statement, links[0].Item.Query)
+	template.joins = t.joins // the planner orders the whole statement
 	isExists := links[0].Kind == resolve.Exists
 	if len(links) > 1 || !isExists && q.From != nil {
-		template.notes = append(template.notes, "only the first subquery over mapped tables was estimated")
+		template.caveats.note("only the first subquery over mapped tables was estimated")
 	}
 	if isExists {
 		template.limit, template.offset = &value{text: "1"}, nil

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/scalar"
 )
@@ -16,9 +17,8 @@ type condition struct {
 	expr   *resolve.Expr
 	// equals is set if it is an equality, and holds what the column, or a function of it, must equal.
 	equals []value
-	// name and guess serve where there are no values.
-	name  string
-	guess float64
+	// guess serves where there are no values.
+	guess rows.Guess
 }
 
 // onlyColumn returns the one column that e reads, or nil.
@@ -43,41 +43,36 @@ func rejectsNulls(e *resolve.Expr) bool {
 	})
 }
 
-// addCondition reports false if n is not on one column that has a slot in b's rows.
-func (t *translation) addCondition(n *resolve.Expr, negated bool, b *block) bool {
+// addCondition reports false if n is not on one column that has a slot in p's rows.
+func (t *translation) addCondition(n *resolve.Expr, negated bool, p *pattern) bool {
 	ref, o := t.onlyColumn(n)
-	if len(n.Args) > 0 && n.Args[0].Kind != resolve.ColumnRef && !slices.ContainsFunc(n.Args[1:], readsColumn) {
+	if len(n.Args) > 0 && n.Args[0].Kind != resolve.ColumnRef && !slices.ContainsFunc(n.Args[1:], (*resolve.Expr).HasColumn) {
 		if indexed, ok := t.indexedExpression(n.Args[0]); ok {
 			whole := *n
 			whole.Args = slices.Concat([]*resolve.Expr{ref}, n.Args[1:])
 			n, o = &whole, indexed
 		}
 	}
-	if ref == nil || o.slot == 0 || o.form == hidden || !b.sees(o.owner) && (!rejectsNulls(n) || !b.require(o.owner)) {
+	if ref == nil || o.slot == 0 || o.form == hidden || !p.within(o.owner) && (!rejectsNulls(n) || !p.require(o.owner)) {
 		return false
 	}
-	c := condition{column: o, expr: n}
-	c.name, c.guess = describe(n, negated)
+	c := condition{column: o, expr: n, guess: describe(n, negated)}
 	if negated {
 		c.expr = &resolve.Expr{Kind: resolve.Not, Args: []*resolve.Expr{n}}
 	} else if _, values, equals, ok := t.comparison(n); ok && equals {
 		c.equals = values
-	} else if n.Is("=") && readsColumn(n.Args[0]) != readsColumn(n.Args[1]) {
+	} else if n.Is("=") && n.Args[0].HasColumn() != n.Args[1].HasColumn() {
 		c.equals = []value{{param: unknownParam}}
 	}
 	if o.caveat != "" {
-		b.note(o.caveat)
+		p.note(o.caveat)
 	}
-	b.conditions = append(b.conditions, c)
+	p.conditions = append(p.conditions, c)
 	return true
 }
 
 // unknownParam is a parameter that no statement has.
 const unknownParam = 1 << 30
-
-func readsColumn(e *resolve.Expr) bool {
-	return e.Has(func(e *resolve.Expr) bool { return e.Kind == resolve.ColumnRef })
-}
 
 func (b *binder) countValues(values []value) (n float64) {
 	for _, v := range values {
@@ -109,8 +104,8 @@ func (b *binder) filter(c condition, v cq.Var, q *cq.Query) float64 {
 	test, ok := b.compile(c)
 	b.uncertain = b.uncertain || c.column.form != asType
 	if !ok {
-		if b.note(c.name + guessSuffix); c.equals == nil {
-			return c.guess
+		if b.add(c.guess.Caveat()); c.equals == nil {
+			return c.guess.Selectivity
 		}
 		// An unknown function is taken to give different results for different values.
 		n := b.countValues(c.equals)
@@ -118,7 +113,7 @@ func (b *binder) filter(c condition, v cq.Var, q *cq.Query) float64 {
 		return 1
 	}
 	f := filterOn(v, c.column.encoding, func(text string) bool { return test.Holds(scalar.Constant{Text: text}) })
-	f.Costly, f.Guess, f.Name = test.Costly, c.guess, c.name
+	f.Costly, f.Guess, f.Name = test.Costly, c.guess.Selectivity, c.guess.Name
 	f.Null, f.Equality = test.Holds(scalar.Constant{Null: true}), c.equals != nil && c.column.form != asType
 	q.Filters = append(q.Filters, f)
 	return 1

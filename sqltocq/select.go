@@ -1,6 +1,8 @@
 package sqltocq
 
 import (
+	"context"
+
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
@@ -18,33 +20,26 @@ type queryResult struct {
 	counts     bool // its one value is the size of its join
 }
 
-// These notes are about what happens to the rows after the join.
-const (
-	groupNote     = "GROUP BY or HAVING was left out"
-	aggregateNote = "an aggregate was left out"
-	distinctNote  = "DISTINCT was left out"
-)
-
-// query adds the join of q to b.
-func (t *translation) query(q *resolve.Query, b *block, r role) queryResult {
+// query adds the join of q to p.
+func (t *translation) query(q *resolve.Query, p *pattern, r role) queryResult {
+	if t.ctx.Err() != nil {
+		refuse("%v", context.Cause(t.ctx))
+	}
 	if !r.outermost && limits(q, r) {
-		b.note("LIMIT or OFFSET in a subquery was left out")
+		p.note("LIMIT or OFFSET in a subquery was left out")
 	}
 	t.incomparable = t.incomparable || q.WithTies || q.Locks
 	switch q.Operation {
 	case resolve.IntersectOrExcept:
 		refuse("INTERSECT and EXCEPT are not estimated")
 	case resolve.Union:
-		return queryResult{outputs: t.union(q, b, r)}
+		return queryResult{outputs: t.union(q, p, r)}
 	case resolve.Values:
-		b.note("a VALUES list was left out")
+		p.note("a VALUES list was left out")
 		return queryResult{}
 	case resolve.Select:
 	}
-	for _, it := range q.From {
-		t.fromItem(it, b, len(q.From) == 1)
-	}
-	t.conditions(q.Where, b)
+	t.join(t.joins.BlockOf(q), p)
 
 	result := queryResult{aggregates: q.Calls(resolve.FunctionKind.Aggregates)}
 	for _, o := range q.Outputs {
@@ -53,21 +48,21 @@ func (t *translation) query(q *resolve.Query, b *block, r role) queryResult {
 	unfamiliar := q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.Unfamiliar })
 	t.incomparable = t.incomparable || unfamiliar && !r.asSet
 	if unfamiliar && !r.outermost {
-		b.note("an unfamiliar function in a subquery was taken to keep each row once")
+		p.note("an unfamiliar function in a subquery was taken to keep each row once")
 	}
 	switch {
 	case q.GroupBy != nil && r.asSet && q.Having == nil && !result.aggregates && !q.GroupingSets: // those can make a row from none
 	case q.GroupBy != nil || q.Having != nil:
-		b.note(groupNote)
-	case result.aggregates && r.outermost && t.countsRows(q, b):
+		p.afterJoin("GROUP BY or HAVING")
+	case result.aggregates && r.outermost && t.countsRows(q, p):
 		result.counts = true
 	case result.aggregates:
-		b.note(aggregateNote)
+		p.afterJoin("an aggregate")
 	case q.Distinct && !r.anyRow && (!r.asSet || q.DistinctOn != nil):
-		b.note(distinctNote)
+		p.afterJoin("DISTINCT")
 	}
-	if q.Calls(func(k resolve.FunctionKind) bool { return k == resolve.SetReturning }) {
-		b.note("a set-returning function was left out")
+	if q.ReturnsSets() {
+		p.note("a set-returning function was left out")
 	}
 	return result
 }
@@ -87,7 +82,7 @@ func limits(q *resolve.Query, r role) bool {
 }
 
 // countsRows reports whether the select list is count(*), or something equal to it.
-func (t *translation) countsRows(q *resolve.Query, b *block) bool {
+func (t *translation) countsRows(q *resolve.Query, p *pattern) bool {
 	if len(q.Outputs) != 1 {
 		return false
 	}
@@ -103,7 +98,7 @@ func (t *translation) countsRows(q *resolve.Query, b *block) bool {
 	}
 	arg := t.operand(call.Args[0])
 	return arg.constant != nil && !arg.constant.null && arg.constant.param == 0 ||
-		arg.slot != 0 && arg.null == 0 && b.sees(arg.owner)
+		arg.slot != 0 && arg.null == 0 && p.within(arg.owner)
 }
 
 // isOneRow reports whether q aggregates all its rows into one.
@@ -111,22 +106,22 @@ func isOneRow(q *resolve.Query) bool {
 	return q.GroupBy == nil && q.Calls(resolve.FunctionKind.Aggregates)
 }
 
-func (t *translation) union(q *resolve.Query, b *block, r role) []operand {
+func (t *translation) union(q *resolve.Query, p *pattern, r role) []operand {
 	var (
-		arms []*block
+		arms []*pattern
 		rows [][]operand
 		add  func(*resolve.Query)
 	)
 	add = func(part *resolve.Query) {
 		if part == q || part.Operation == resolve.Union && !limits(part, role{}) {
 			if !part.All && !r.asSet {
-				b.note("the duplicates that UNION removes were counted")
+				p.note("the duplicates that UNION removes were counted")
 			}
 			add(part.Left)
 			add(part.Right)
 			return
 		}
-		a := b.newChild(arm)
+		a := p.newArm()
 		outputs := t.query(part, a, role{asSet: r.asSet}).outputs
 		if part.Open {
 			outputs = nil
@@ -134,18 +129,18 @@ func (t *translation) union(q *resolve.Query, b *block, r role) []operand {
 		arms, rows = append(arms, a), append(rows, outputs)
 	}
 	add(q)
-	b.sums = append(b.sums, arms)
+	p.sums = append(p.sums, arms)
 
 	united := make([]operand, len(q.Outputs))
 	for i := range united {
-		united[i] = t.unite(arms, rows, i, b)
+		united[i] = t.unite(arms, rows, i, p)
 	}
 	return united
 }
 
 // unite returns the i-th column of a UNION, and ties it to each arm's.
-func (t *translation) unite(arms []*block, rows [][]operand, i int, b *block) operand {
-	united := operand{encoding: encoding{form: plain}, owner: b}
+func (t *translation) unite(arms []*pattern, rows [][]operand, i int, p *pattern) operand {
+	united := operand{encoding: encoding{form: plain}, owner: p}
 	for k, row := range rows {
 		if i >= len(row) {
 			return operand{}
@@ -155,7 +150,7 @@ func (t *translation) unite(arms []*block, rows [][]operand, i int, b *block) op
 		switch {
 		case c.constant != nil && !c.constant.null && c.constant.param == 0:
 			class = c.constant.cast
-		case c.form != plain || c.caveat != "" || !arms[k].sees(c.owner) || c.null&^(nullKinds|literalKinds) != 0:
+		case c.form != plain || c.caveat != "" || !arms[k].within(c.owner) || c.null&^(nullKinds|literalKinds) != 0:
 			return operand{}
 		}
 		if united.class == classUnknown {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
@@ -14,7 +15,7 @@ import (
 type Template struct {
 	branches []branchTemplate
 	overlaps []overlap
-	notes    []string
+	caveats  caveats
 	result   Result
 	// grouped is to the rows after DISTINCT or GROUP BY as result is to the join's.
 	grouped Result
@@ -25,8 +26,8 @@ type Template struct {
 
 	atoms, params, size int
 
-	graph    *graphIndex
-	resolved *resolve.Statement
+	graph *graphIndex
+	joins *joingraph.Graph
 }
 
 func (t *Template) incomparable() { t.result, t.grouped = Incomparable, Incomparable }
@@ -99,12 +100,12 @@ type varTemplate struct {
 	conditions          []condition
 }
 
-func (t *translation) newTemplate(root *block, q *resolve.Query) *Template {
-	template := &Template{graph: t.graph, result: Rows, overlaps: t.overlaps, size: 256}
+func (t *translation) newTemplate(root *pattern, q *resolve.Query) *Template {
+	template := &Template{graph: t.graph, joins: t.joins, result: Rows, overlaps: t.overlaps, size: 256}
 	seen := map[*atom]bool{}
 	for _, c := range root.expand() {
 		if !c.hasRows() {
-			template.note("an arm of a UNION that reads no mapped table was left out")
+			template.caveats.note("an arm of a UNION that reads no mapped table was left out")
 			continue
 		}
 		b, vars := compiler{graph: t.graph, template: template, seen: seen, parent: []cq.Var{0}}, map[slot]cq.Var{}
@@ -128,13 +129,6 @@ func (t *translation) newTemplate(root *block, q *resolve.Query) *Template {
 		template.incomparable()
 	}
 	return template
-}
-
-func (t *Template) note(text string) {
-	if !slices.Contains(t.notes, text) {
-		t.notes = append(t.notes, text)
-		t.size += len(text)
-	}
 }
 
 // bound returns the value of a LIMIT or OFFSET; one that is not a constant never resolves.
@@ -183,7 +177,7 @@ func (c *compiler) compile(j conjunction, mode cq.Mode, vars map[slot]cq.Var, ar
 	for _, pair := range j.equal {
 		a, b := varOf(pair[0]), varOf(pair[1])
 		if a != b && max(a, b) < first {
-			c.template.note(outerConditionNote)
+			c.template.caveats.note(outerConditionNote)
 			continue
 		}
 		c.parent[max(a, b)] = min(a, b)
@@ -281,11 +275,11 @@ func (c *compiler) settle(q *queryTemplate, first cq.Var, around *queryTemplate)
 		case v.occurrences > 0, v.columns != nil:
 			return false
 		case v.v < first:
-			c.template.note(outerConditionNote)
+			c.template.caveats.note(outerConditionNote)
 		case slices.ContainsFunc(v.tests, func(t test) bool { return t.defines }):
 			return false
 		default:
-			c.template.note("a dictionary that is not joined to a mapped table by its id was left out")
+			c.template.caveats.note("a dictionary that is not joined to a mapped table by its id was left out")
 		}
 		return true
 	})
@@ -300,7 +294,7 @@ func (c *compiler) settle(q *queryTemplate, first cq.Var, around *queryTemplate)
 		}
 		k := slices.IndexFunc(around.vars, func(o varTemplate) bool { return o.v == v.v && (o.occurrences > 0 || o.columns != nil) })
 		if k < 0 {
-			c.template.note("a condition that reaches across two levels of subqueries or outer joins was left out")
+			c.template.caveats.note("a condition that reaches across two levels of subqueries or outer joins was left out")
 			continue
 		}
 		outer := &around.vars[k]
@@ -309,12 +303,12 @@ func (c *compiler) settle(q *queryTemplate, first cq.Var, around *queryTemplate)
 	}
 }
 
-// account carries over j's notes and sizes.
+// account carries over j's caveats and sizes.
 func (c *compiler) account(j conjunction) {
-	for _, note := range j.notes {
-		c.template.note(note)
+	for _, caveat := range j.caveats {
+		c.template.caveats.add(caveat)
 	}
-	c.template.size += 128 + 400*len(j.atoms) + 64*len(j.tests)
+	c.template.size += 128 + 128*len(j.caveats) + 400*len(j.atoms) + 64*len(j.tests)
 	for _, t := range j.tests {
 		for _, v := range t.values {
 			c.template.retain(v.value)

@@ -1,6 +1,7 @@
 package sqltocq
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -46,6 +47,12 @@ func (t *Translator) Mentions(sql []byte) bool { return t.names.FoundIn(pgparse.
 // mapped table or view. A statement that changes the search path, or creates a
 // temporary table, bears on the ones after it.
 func (t *Translator) Translate(sql string, session Session) []Statement {
+	return t.TranslateContext(context.Background(), sql, session)
+}
+
+// TranslateContext is [Translator.Translate] until ctx ends. The statements that
+// are left by then have its cause for their Reason.
+func (t *Translator) TranslateContext(ctx context.Context, sql string, session Session) []Statement {
 	spans := pgparse.Split(sql)
 	statements := make([]Statement, len(spans))
 	for i, span := range spans {
@@ -57,7 +64,7 @@ func (t *Translator) Translate(sql string, session Session) []Statement {
 			s.execute = text
 		}
 		if command.MayHoldQuery(text) && t.names.FoundIn(text) {
-			t.translate(text, &session, s)
+			t.translate(ctx, text, &session, s)
 		}
 		switch {
 		case s.Command == Set && s.Name == "search_path":
@@ -71,7 +78,7 @@ func (t *Translator) Translate(sql string, session Session) []Statement {
 	return statements
 }
 
-func (t *Translator) translate(text string, session *Session, s *Statement) {
+func (t *Translator) translate(ctx context.Context, text string, session *Session, s *Statement) {
 	var graphs []*graphIndex
 	for _, g := range t.graphs {
 		if session.Database == "" || g.Database == "" || g.Database == session.Database {
@@ -87,7 +94,7 @@ func (t *Translator) translate(text string, session *Session, s *Statement) {
 		return
 	}
 	for _, g := range graphs {
-		template, reason := translateStatement(g, session, parsed)
+		template, reason := translateStatement(ctx, g, session, parsed)
 		if template != nil || reason != "" && s.Reason == "" {
 			s.Graph, s.Template, s.Reason = g.Graph, template, reason
 		}

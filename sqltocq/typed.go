@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
 
@@ -15,9 +16,9 @@ import (
 var typedPrefix = cq.Resource(strings.TrimSuffix(string(cq.Typed("", "")), "\x00"))
 
 // typeCondition adds a comparison of a type column with constants.
-func (t *translation) typeCondition(n *resolve.Expr, negated bool, b *block) bool {
+func (t *translation) typeCondition(n *resolve.Expr, negated bool, p *pattern) bool {
 	subject, _, _, ok := t.comparison(n)
-	return ok && subject.form == asType && t.addCondition(n, negated, b)
+	return ok && subject.form == asType && t.addCondition(n, negated, p)
 }
 
 const typeNote = "a join on only one of an end's two columns was taken to be on both"
@@ -36,7 +37,7 @@ func (c *compiler) checkTypes(j conjunction, q *queryTemplate, varOf func(slot) 
 	}
 	for _, pair := range j.equalTypes {
 		if missing[varOf(pair[0])]--; varOf(pair[0]) != varOf(pair[1]) {
-			c.template.note(typeNote)
+			c.template.caveats.note(typeNote)
 		}
 	}
 	for v, n := range missing {
@@ -47,7 +48,7 @@ func (c *compiler) checkTypes(j conjunction, q *queryTemplate, varOf func(slot) 
 			}
 		}
 		if n > max(stated-1, 0) {
-			c.template.note(typeNote)
+			c.template.caveats.note(typeNote)
 		}
 	}
 }
@@ -85,9 +86,9 @@ func (b *binder) typedDomain(d *domain, conditions []condition) (rest []conditio
 	f := filterOn(0, encoding{form: asID}, func(id string) bool {
 		return (ids.lists == nil || sortedHas(ids.lists[0], cq.Resource(id))) && !slices.Contains(ids.noneOf, cq.Resource(id))
 	})
-	f.Name, f.Equality, f.Guess = "a condition on an id without its type", ids.lists != nil, 1-equalitySelectivity
+	f.Name, f.Equality, f.Guess = "a condition on an id without its type", ids.lists != nil, 1-rows.EqualitySelectivity
 	if f.Equality {
-		f.Guess = equalitySelectivity
+		f.Guess = rows.EqualitySelectivity
 	}
 	d.lists, d.noneOf, b.uncertain = nil, nil, true
 	return rest, &f

@@ -17,6 +17,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/guard"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
@@ -42,7 +43,7 @@ func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Adv
 	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
 	a.finisher.finish, a.pacer.log, a.pacer.paces = a.complete, a.finisher.add, map[paceKey]*pace{}
-	a.steerer.guard, a.steerer.memory = steer.NewGuard(), steer.NewMemory()
+	a.steerer.guard, a.steerer.memory = guard.New(), steer.NewMemory()
 	a.live = newLive(false, func(err error) { a.background.warn("the summary alone answers", err) })
 	a.Use(c, nil)
 	return a
@@ -70,7 +71,7 @@ func (a *Advisor) Sessions() int64 { return a.sessions.Load() }
 // CacheBytes is about how much memory the caches hold.
 func (a *Advisor) CacheBytes() uint64 {
 	gen := a.generation.Load()
-	return gen.translations.WeightedSize() + gen.shapes.WeightedSize() + gen.estimates.WeightedSize()
+	return gen.translations.WeightedSize() + gen.shapes.WeightedSize() + gen.estimates.WeightedSize() + gen.copies.WeightedSize()
 }
 
 // Close writes the remaining records. Every session must have been closed.

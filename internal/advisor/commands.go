@@ -101,9 +101,9 @@ func (p *preparedStatements) retract(names []string) {
 	}
 }
 
-func (p *preparedStatements) find(name string, gen *generation, in *scope) *statement {
+func (p *preparedStatements) find(name string, r *request, in *scope) *statement {
 	if t, ok := p.texts[name]; ok {
-		return &gen.translate(t, in)[0]
+		return &r.generation.translate(&r.allowance, t, in)[0]
 	}
 	return nil
 }

@@ -43,9 +43,6 @@ type estimate struct {
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
 	hurried int
 
-	// steered is made when a session first wants it.
-	steered steeredForms
-
 	// These are worked out off the query's path, when first wanted.
 	describing sync.Once
 	details    details
@@ -114,9 +111,6 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 			results[i], e.estimator = e.estimator.Live(branch.Query, results[i], source, share(deadline, len(results)-i))
 		}
 		e.addUp(results, caveat)
-	}
-	if ok && e.estimator == cached.estimator { // a plan rests on nothing else
-		e.steered.forms = cached.steered.all()
 	}
 	if ok || !e.lookedUp.IsZero() || e.atoms > 1 && time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
 		gen.estimates.Set(key, e)
@@ -236,7 +230,7 @@ func setSpread(r *record.Record, spread estimator.Spread) {
 func (e *estimate) size() int {
 	size := 2*entryBytes + len(e.approximate) + 3*len(e.key.values) + 96*len(e.params)
 	for _, branch := range e.bound.Branches {
-		size += 3 * querySize(branch.Query) // with room for the steered text
+		size += 2 * querySize(branch.Query) // with room for its pattern
 	}
 	return size
 }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
@@ -42,7 +42,7 @@ type execution struct {
 	// cursor is set once the execution has become an open cursor.
 	cursor bool
 	// guarded is set if the guard wants to know how long the execution took.
-	guarded *steered
+	guarded *steeredCopy
 	// refusal is what to remember if the server refuses its steered copy.
 	refusal refusal
 	// moves and strays are the session's counts when it began.
@@ -54,7 +54,7 @@ type execution struct {
 func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 	query := sent
 	if sent.Command == sqltocq.Execute {
-		query = s.prepared.find(sent.Name, r.generation, &s.settings.current)
+		query = s.prepared.find(sent.Name, r, &s.settings.current)
 	}
 	if query == nil || !query.ReadsGraph() || sent.Command == sqltocq.Prepare {
 		return nil
@@ -94,11 +94,11 @@ func (s *session) canPostpone(x *execution) bool {
 	}
 	// Records are finished one at a time, so only quick estimates are left to them.
 	never := x.query.neverSteered(mode)
-	if never == nil || !x.muted && !errors.Is(never, steer.ErrCheap) && x.query.Template.Atoms() > 1 {
+	if never == nil || !x.muted && !errors.Is(never, reason.Cheap) && x.query.Template.Atoms() > 1 {
 		return false
 	}
 	if steers && !x.muted {
-		x.record.Reason = notSteered + never.Error()
+		x.record.LeaveAlone(never)
 	}
 	return true
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
@@ -30,9 +31,11 @@ type generation struct {
 	translations *otter.Cache[translationKey, []statement]
 	shapes       *otter.Cache[shapeKey, shape]
 	estimates    *otter.Cache[estimateKey, *estimate]
+	copies       *otter.Cache[copyKey, *steeredCopy]
 	// Texts and values go into the caches only once they repeat, unless they were dear.
 	repeatedTexts  repeats[translationKey]
 	repeatedValues repeats[estimateKey]
+	repeatedCopies repeats[copyKey]
 	live           *live
 	// upstreamRole has read the tables to summarise them.
 	upstreamRole string
@@ -89,9 +92,10 @@ func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
 	if upstream, err := pgconn.ParseConfig(c.Upstream); err == nil {
 		gen.upstreamRole = upstream.User
 	}
-	half := uint64(c.Estimate.CacheMB) << 19
+	quarter := uint64(c.Estimate.CacheMB) << 18
+	gen.copies = newCopies(quarter)
 	gen.translations = otter.Must(&otter.Options[translationKey, []statement]{
-		MaximumWeight: half / 2,
+		MaximumWeight: quarter,
 		Weigher: func(key translationKey, statements []statement) uint32 {
 			size := len(key.scope) + len(key.sql)
 			for i := range statements {
@@ -101,7 +105,7 @@ func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
 		},
 	})
 	gen.shapes = otter.Must(&otter.Options[shapeKey, shape]{
-		MaximumWeight: half / 2,
+		MaximumWeight: quarter,
 		Weigher: func(key shapeKey, sh shape) uint32 {
 			size := entryBytes + len(key.outline) + 24*len(sh.places)
 			if sh.statement != nil {
@@ -111,7 +115,7 @@ func newGeneration(c *config.Config, graphs []*freshness.Graph) *generation {
 		},
 	})
 	gen.estimates = otter.Must(&otter.Options[estimateKey, *estimate]{
-		MaximumWeight: half,
+		MaximumWeight: quarter,
 		Weigher:       func(key estimateKey, e *estimate) uint32 { return weight(len(key.values) + e.size()) },
 	})
 	return gen
@@ -162,14 +166,14 @@ func (gen *generation) isMapped(name string) bool {
 func weight(bytes int) uint32 { return uint32(min(bytes, 1<<31-1)) }
 
 // translate returns the statements of a text as a session in the given scope sees them.
-func (gen *generation) translate(t text, in *scope) []statement {
+func (gen *generation) translate(a *allowance, t text, in *scope) []statement {
 	key := translationKey{in.key, t}
 	if statements, ok := gen.translations.GetIfPresent(key); ok {
 		return statements
 	}
-	statements := gen.share(t, in)
+	statements := gen.share(a, t, in)
 	if statements == nil {
-		return gen.translateAlone(t, in)
+		return gen.translateAlone(a, t, in)
 	}
 	if gen.repeatedTexts.again(key) {
 		gen.translations.Set(key, statements)
@@ -178,24 +182,25 @@ func (gen *generation) translate(t text, in *scope) []statement {
 }
 
 // translateAlone is translate for a tree that has the text's own literals and places.
-func (gen *generation) translateAlone(t text, in *scope) []statement {
+func (gen *generation) translateAlone(a *allowance, t text, in *scope) []statement {
 	key := translationKey{in.key, t}
 	statements, ok := gen.translations.GetIfPresent(key)
 	if !ok || len(statements) == 1 && statements[0].shared {
-		statements = gen.parse(t, in)
-		gen.translations.Set(key, statements)
+		if statements = gen.parse(a, t, in); a.isLeft() {
+			gen.translations.Set(key, statements)
+		}
 	}
 	return statements
 }
 
-func (gen *generation) parse(t text, in *scope) []statement {
+func (gen *generation) parse(a *allowance, t text, in *scope) []statement {
 	sql := t.sql
 	var statements []statement
 	reason := cmp.Or(t.unreadable, gen.pastLimits(sql))
 	if reason != "" {
 		statements = gen.decline(sql, reason)
 	} else {
-		for _, s := range gen.translator.Translate(sql, in.Session) {
+		for _, s := range gen.translator.TranslateContext(a.context(), sql, in.Session) {
 			statements = append(statements, statement{Statement: s})
 		}
 	}
@@ -254,7 +259,7 @@ func (gen *generation) label(sql string, statements []statement, parse bool) {
 		}
 		r := steer.Request{SQL: sql, Statement: &s.Statement, AnyOrder: gen.config.Steering.AnyOrder, Cheap: gen.config.Steering.Cheap.Duration}
 		hinted := r
-		hinted.Backend = steer.HintPlan
+		hinted.Backend = plan.HintPlan
 		s.never = [2]func() error{sync.OnceValue(func() error { return steer.Never(r) }), sync.OnceValue(func() error { return steer.Never(hinted) })}
 	}
 }

@@ -4,24 +4,24 @@ import (
 	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/guard"
 )
 
 // judge tells the guard how an execution went.
 func (s *session) judge(x *execution) {
-	r, guard := x.record, s.advisor.steerer.guard
+	r, g := x.record, s.advisor.steerer.guard
 	switch {
 	case x.guarded == nil || r.DurationMS == nil:
 	case r.SQLState == "" || r.SQLState == record.Canceled:
-		run := steer.Run{
+		run := guard.Run{
 			Steered: r.Action.Steered(), TimedOut: r.SQLState == record.Canceled,
 			Took: x.outcome.Duration, Cost: x.guarded.text.Cost, Reuse: x.reuse,
 		}
-		if guard.Observe(x.guarded.text.Shape, run) {
+		if g.Observe(x.guarded.text.Shape, run) {
 			s.advisor.logger.Info("steering made a statement slower, and is paused for it", "fingerprint", r.Fingerprint)
 		}
 	case r.Action.Steered() && blamesSteering(r.SQLState):
-		guard.Stop(x.guarded.text.Shape)
+		g.Stop(x.guarded.text.Shape)
 	}
 }
 

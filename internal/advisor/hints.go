@@ -5,7 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -25,12 +26,10 @@ func changesHints(s *sqltocq.Statement) bool {
 	return (s.Command == sqltocq.Set || s.Command == sqltocq.Reset) && (module == catalog.HintPlan || module == catalog.PlanAdvice)
 }
 
-var errNoHints = errors.New("neither pg_hint_plan nor pg_plan_advice is loaded")
-
 // hintBackend returns the way in which the session takes hints.
-func (s *session) hintBackend() (steer.Backend, error) {
+func (s *session) hintBackend() (plan.Backend, error) {
 	if _, isOffline := s.conn.(offline); isOffline {
-		return steer.HintPlan, nil
+		return plan.HintPlan, nil
 	}
 	shared := &s.advisor.steerer
 	if s.hints.module != catalog.HintPlan && time.Since(s.hints.asked) > hintsRecheck {
@@ -40,22 +39,22 @@ func (s *session) hintBackend() (steer.Backend, error) {
 		} else if seen := shared.hintsSeen.Load(); seen != nil {
 			s.hints.module = *seen
 		} else {
-			return 0, errors.New("the server could not be asked whether it takes hints")
+			return 0, reason.HintsUnknown
 		}
 	}
 	switch s.hints.module {
 	case catalog.HintPlan:
-		return steer.HintPlan, nil
+		return plan.HintPlan, nil
 	case catalog.PlanAdvice:
-		return steer.PlanAdvice, nil
+		return plan.PlanAdvice, nil
 	case catalog.OwnAdvice:
-		return 0, errors.New("the session has advice of its own")
+		return 0, reason.OwnAdvice
 	}
 	shared.noHints.Do(func() {
-		s.advisor.logger.Warn(errNoHints.Error() + `, so statements get comments instead of hints; ` +
+		s.advisor.logger.Warn(reason.NoHints.Error() + `, so statements get comments instead of hints; ` +
 			`add one to shared_preload_libraries, or set mode = "rewrite"`)
 	})
-	return 0, errNoHints
+	return 0, reason.NoHints
 }
 
 // askForHints takes a role that may not ask for one that has no module.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
@@ -54,18 +55,16 @@ func (s *session) maySteer(x *execution, mode config.Mode, reveals bool) bool {
 	why := cmp.Or(s.advisor.refusalOf(x.refusal), s.advisor.refusalOf(x.refusal.ofAll()))
 	switch {
 	case !reveals && !x.generation.config.Steering.AllRoles:
-		x.record.Reason = notSteered + "the role may not see estimates (steering.all_roles)"
+		x.record.LeaveAlone(reason.HiddenEstimates)
 	case !reveals && x.statement.Explain:
-		x.record.Reason = notSteered + "the plan would show estimates to a role that may not see them"
+		x.record.LeaveAlone(reason.HiddenPlan)
 	case why != "":
-		x.record.Reason = refusedReason + why
+		x.record.LeaveAlone(reason.Refused.Because(errors.New(why)))
 	default:
 		return true
 	}
 	return false
 }
-
-const refusedReason = notSteered + "the server refused the steered copy: "
 
 // noteRefusal corrects the record of an execution that ran unsteered after all.
 func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
@@ -73,8 +72,8 @@ func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 	if o.Unsteered {
 		x.guarded = nil
 		r.Action, r.Hint, r.RewrittenSQL, r.Settings = record.Observed, "", "", ""
-		if r.Reason = refusedReason + o.Refusal; o.Refusal == "" {
-			r.Reason = notSteered + "the messages around it rule it out"
+		if r.LeaveAlone(reason.Messages); o.Refusal != "" {
+			r.LeaveAlone(reason.Refused.Because(errors.New(o.Refusal)))
 		}
 	}
 	// Without a second try there is no telling whose fault it was, except that a value's is of class 22.
@@ -87,11 +86,11 @@ func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 const insufficientPrivilege = "42501"
 
 // noteDenial finds out whether an inquiry failed because the role may not change settings at all.
-func (s *session) noteDenial(x *execution, conn proxy.Inquirer, failure *proxy.ServerError, settings []proxy.Setting) {
-	if failure.Code != insufficientPrivilege || len(settings) == 0 {
+func (s *session) noteDenial(x *execution, conn proxy.Inquirer, failure *proxy.ServerError) {
+	if failure.Code != insufficientPrivilege {
 		return
 	}
-	_, err := conn.Inquire("SELECT", settings)
+	_, err := conn.Inquire("SELECT", []proxy.Setting{{Name: "jit", Value: "off"}})
 	if again, ok := errors.AsType[*proxy.ServerError](err); ok && again.Code == insufficientPrivilege {
 		s.advisor.refusals.Set(x.refusal.ofAll(), refused{"the role may not call set_config", time.Now()})
 	}

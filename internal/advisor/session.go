@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/guard"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/params"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
@@ -67,10 +67,14 @@ func (s *session) Query(sql string) proxy.Advice {
 func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	text := s.read(sql)
 	// Whether a name means a mapped table is decided at each Bind, as the server does.
-	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) && !slices.ContainsFunc(gen.translate(text, &s.settings.current), changesSession) {
-		return nil
+	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) {
+		a := newAllowance(s.conn, gen.config, time.Now())
+		defer a.release()
+		if !slices.ContainsFunc(gen.translate(&a, text, &s.settings.current), changesSession) {
+			return nil
+		}
 	}
-	reuse := new(steer.Reuse)
+	reuse := new(guard.Reuse)
 	return func(b proxy.Binding) proxy.Advice {
 		canSteer := b.CanSteer && (b.CanComment || !s.doubts.about(text.sql))
 		return s.advise(&request{text: text, params: b.Params, reuse: reuse, extended: true, canComment: b.CanComment, canSteer: canSteer})
@@ -117,10 +121,11 @@ type request struct {
 	params                         []proxy.Param
 	extended, canComment, canSteer bool
 	// reuse is shared by the Binds of one Parse.
-	reuse *steer.Reuse
+	reuse *guard.Reuse
 
 	// advise fills in the rest.
 	generation *generation
+	allowance  allowance
 	statements []statement
 	// executions runs parallel to statements, with nil for those that read no graph.
 	executions []*execution
@@ -131,8 +136,10 @@ type request struct {
 func (s *session) advise(r *request) proxy.Advice {
 	started := time.Now()
 	r.generation = s.advisor.generation.Load()
+	r.allowance = newAllowance(s.conn, r.generation.config, started)
+	defer r.allowance.release()
 	s.learnSearchPath(r)
-	r.statements = r.generation.translate(r.text, &s.settings.current)
+	r.statements = r.generation.translate(&r.allowance, r.text, &s.settings.current)
 	r.executions = make([]*execution, len(r.statements))
 	var advice proxy.Advice
 	matters := false

@@ -25,7 +25,7 @@ type shape struct {
 var outlines = sync.Pool{New: func() any { return new(literal.Outline) }}
 
 // share returns a text's one statement by way of its shape, or nil if it has to be translated by itself.
-func (gen *generation) share(t text, in *scope) []statement {
+func (gen *generation) share(a *allowance, t text, in *scope) []statement {
 	if t.unreadable != "" || len(t.sql) > gen.config.Estimate.MaxStatementKB<<10 || !utf8.ValidString(t.sql) {
 		return nil
 	}
@@ -38,7 +38,9 @@ func (gen *generation) share(t text, in *scope) []statement {
 	sh, known := gen.shapes.GetIfPresent(key)
 	if !known {
 		// One parse is enough for a shape that never comes again.
-		gen.shapes.Set(key, gen.newShape(o, t, in))
+		if sh = gen.newShape(a, o, t, in); a.isLeft() {
+			gen.shapes.Set(key, sh)
+		}
 		return nil
 	}
 	shared := sh.statement
@@ -47,10 +49,12 @@ func (gen *generation) share(t text, in *scope) []statement {
 		key.outline = string(o.Key)
 		lifted, known := gen.shapes.GetIfPresent(key)
 		if !known {
-			if statements := gen.parse(text{sql: o.Lift(t.sql, sh.places)}, in); len(statements) == 1 && statements[0].Template != nil {
+			if statements := gen.parse(a, text{sql: o.Lift(t.sql, sh.places)}, in); len(statements) == 1 && statements[0].Template != nil {
 				lifted.statement = &statements[0]
 			}
-			gen.shapes.Set(key, lifted)
+			if a.isLeft() {
+				gen.shapes.Set(key, lifted)
+			}
 		}
 		shared = lifted.statement
 	}
@@ -69,8 +73,8 @@ func (gen *generation) share(t text, in *scope) []statement {
 	return statements
 }
 
-func (gen *generation) newShape(o *literal.Outline, t text, in *scope) shape {
-	statements := gen.translateAlone(t, in)
+func (gen *generation) newShape(a *allowance, o *literal.Outline, t text, in *scope) shape {
+	statements := gen.translateAlone(a, t, in)
 	switch {
 	case len(statements) != 1 || sqltocq.AffectsSession([]byte(t.sql)):
 		return shape{}

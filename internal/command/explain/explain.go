@@ -13,7 +13,9 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/trial"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
@@ -125,7 +127,7 @@ func (e *explainer) both(ctx context.Context) error {
 }
 
 // plan falls back on the estimates if the run takes too long.
-func (e *explainer) plan(ctx context.Context, route trial.Route, analyze bool) (*plan, error) {
+func (e *explainer) plan(ctx context.Context, route trial.Route, analyze bool) (*shownPlan, error) {
 	reply, run, err := e.ask(ctx, route, e.statement, analyze)
 	timedOut := err == nil && analyze && run.TimedOut()
 	if timedOut {
@@ -147,7 +149,7 @@ func (e *explainer) plan(ctx context.Context, route trial.Route, analyze bool) (
 	if e.statement.Template == nil {
 		return p, nil
 	}
-	if annotation, err := steer.Annotate(e.request(ctx, run.Record), reply, route == trial.Steered); err != nil {
+	if annotation, err := steer.Annotate(ctx, e.request(run.Record), p.reply.Root, route == trial.Steered); err != nil {
 		p.notes = append(p.notes, fmt.Sprintf("SumRDF has no figures for its steps: %v.", err))
 	} else {
 		p.Plan.annotate(annotation, e.statement.Graph.Names)
@@ -164,19 +166,19 @@ func (e *explainer) ask(ctx context.Context, route trial.Route, s *trial.Stateme
 	return round.Explain(ctx, route, s, analyze)
 }
 
-func (e *explainer) request(ctx context.Context, steered *record.Record) steer.Request {
+func (e *explainer) request(steered *record.Record) steer.Request {
 	s := e.statement
 	r := steer.Request{SQL: s.SQL, Statement: &s.Statement, Params: s.Values(), Estimator: s.Graph.Estimator, Budget: time.Second}
 	switch {
 	case steered == nil || steered.Action != record.Hinted:
 	case strings.HasPrefix(steered.Hint, "/*+"):
-		r.Backend = steer.HintPlan
+		r.Backend = plan.HintPlan
 	default:
-		r.Backend = steer.PlanAdvice
+		r.Backend = plan.PlanAdvice
 	}
 	// It only ever asks for a plan.
-	r.Inquire = func(sql string, _ []steer.Setting) (string, error) {
-		question := s.Rephrase(strings.TrimPrefix(sql, "EXPLAIN (FORMAT JSON) "))
+	r.Inquire = func(ctx context.Context, sql string, _ []plan.Setting) (string, error) {
+		question := s.Rephrase(strings.TrimPrefix(sql, queryplan.Explain))
 		reply, run, err := e.ask(ctx, trial.Direct, question, false)
 		if err == nil && run.Failure != nil {
 			err = run.Failure

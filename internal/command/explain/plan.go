@@ -9,14 +9,14 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/command/trial"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/check"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/queryplan"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/terminal"
 )
 
-// plan is the reply to EXPLAIN, with what is shown beside it.
-type plan struct {
+// shownPlan is the reply to EXPLAIN, with what is shown beside it.
+type shownPlan struct {
 	Plan  *step
 	reply *queryplan.Plan
 	run   *trial.Run
@@ -35,14 +35,14 @@ type step struct {
 	atom  string
 }
 
-func parsePlan(reply string) (*plan, error) {
+func parsePlan(reply string) (*shownPlan, error) {
 	parsed, err := queryplan.Parse(reply)
 	if err != nil {
 		return nil, err
 	}
 	root := newStep(parsed.Root)
 	root.addUpWorkers(0)
-	return &plan{Plan: root, reply: parsed}, nil
+	return &shownPlan{Plan: root, reply: parsed}, nil
 }
 
 func newStep(n *queryplan.Node) *step {
@@ -53,7 +53,7 @@ func newStep(n *queryplan.Node) *step {
 	return s
 }
 
-func (s *step) annotate(a *steer.Annotation, names *pattern.Names) {
+func (s *step) annotate(a *check.Annotation, names *pattern.Names) {
 	if s.ours, s.rough = a.Rows, a.Rough; a.Atom != nil {
 		s.atom = names.Atom(a.Query, *a.Atom)
 	}
@@ -120,7 +120,7 @@ func (s *step) firstWrong(cutShort bool) *step {
 }
 
 // write prints the tree. PostgreSQL's errors matter only in a plan of its own choosing.
-func (p *plan) write(out io.Writer, title string, own bool) {
+func (p *shownPlan) write(out io.Writer, title string, own bool) {
 	analyzed := p.reply.ExecutionMS != nil
 	if analyzed {
 		title += ", " + figures.Span(p.reply.PlanningMS+*p.reply.ExecutionMS)

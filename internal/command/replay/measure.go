@@ -3,15 +3,16 @@ package replay
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/command/trial"
-	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/safety"
 )
 
 // A statement gets up to maxRounds, while they have taken less than enough.
@@ -64,10 +65,10 @@ const (
 )
 
 // measure alternates the routes. The steered one goes first, so that cold caches count against it.
-func (j job) measure(ctx context.Context, c *config.Config) (*measurement, error) {
+func (j job) measure(ctx context.Context) (*measurement, error) {
 	database, s := j.database, j.statement
 	m := &measurement{pattern: s.Pattern(), directMS: math.Inf(1), steeredMS: math.Inf(1)}
-	anyRows := block.DependsOnOrder(s.Template.Resolved(), s.Statement.Graph, block.Options{Rewrites: c.Mode == config.Rewrite, Params: s.Values()})
+	anyRows := errors.Is(safety.Check(s.Template.JoinGraph(), safety.Options{Params: s.Values()}), reason.Order)
 	database.Declare(ctx, s, j.types)
 	var directRows []trial.Rows
 	started := time.Now()

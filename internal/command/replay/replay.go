@@ -51,7 +51,7 @@ func (w *Workload) Replay(ctx context.Context, limits Limits, report progress.Fu
 	defer cancel()
 	for i, j := range jobs {
 		report.Report(fmt.Sprintf("replaying %d statements", len(jobs)), i, len(jobs))
-		if j.measurement, err = j.measure(limited, w.trial.Config); err != nil {
+		if j.measurement, err = j.measure(limited); err != nil {
 			break
 		}
 	}

@@ -36,7 +36,8 @@ func (r *Run) Unsteered() string {
 	if r.Record.Action.Steered() {
 		return ""
 	}
-	return cmp.Or(strings.TrimPrefix(r.Record.Reason, "not steered: "), "the proxy gave no reason")
+	why, _ := record.WhyNotSteered(r.Record.Reason)
+	return cmp.Or(why, "the proxy gave no reason")
 }
 
 // Rows is equal for results that have the same rows, each as often, in any order.

@@ -9,7 +9,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/safety"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -44,7 +44,7 @@ func (d *Database) Understand(sql string, params []*string) (*Statement, error) 
 	s := &Statement{Statement: all[0], SQL: sql, Params: params}
 	graphs := d.trial.proxy.Graphs
 	s.Graph = graphs[slices.IndexFunc(graphs, func(g *freshness.Graph) bool { return g.Schema == s.Statement.Graph })]
-	s.Unsafe = block.CheckRead(s.Template.Resolved(), func(name string) bool { return slices.Contains(d.suspects, name) })
+	s.Unsafe = safety.CheckRead(s.Template.Resolved(), func(name string) bool { return slices.Contains(d.suspects, name) })
 	return s, nil
 }
 

@@ -3,6 +3,7 @@ package record
 
 import (
 	"math"
+	"strings"
 	"time"
 )
 
@@ -80,6 +81,17 @@ type Record struct {
 
 // Paced is the reason of a record that stands for executions which the proxy only counted.
 const Paced = "it was relayed as it came (log.per_second)"
+
+// notSteered begins the reason of a statement that a steering mode has left alone.
+const notSteered = "not steered: "
+
+// LeaveAlone gives the reason why the statement was not steered.
+func (r *Record) LeaveAlone(why error) { r.Reason = notSteered + why.Error() }
+
+// WhyNotSteered returns what [Record.LeaveAlone] made a reason of, and whether it did.
+func WhyNotSteered(reason string) (why string, found bool) {
+	return strings.CutPrefix(reason, notSteered)
+}
 
 // Canceled is the SQLSTATE of a cancel or a timeout.
 const Canceled = "57014"

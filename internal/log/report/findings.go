@@ -2,8 +2,8 @@ package report
 
 import (
 	"fmt"
-	"strings"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/text/figures"
 )
 
@@ -27,8 +27,8 @@ func (t *Tally) next(r *Report) string {
 		return fmt.Sprintf("Add %q to steering.exclude if `pgsumrdf replay` on this log confirms that steering makes it slower.", s.Shapes[len(s.Shapes)-1].Fingerprint)
 	case dominant(r.Skipped):
 		return fmt.Sprintf("Most of the time is in statements without an estimate, so start there: %s.", r.Skipped[0].Reason)
-	case dominant(r.Unsteered) && strings.HasPrefix(r.Unsteered[0].Reason, notSteered):
-		return fmt.Sprintf("Give the slowest statement to `pgsumrdf explain`, since most of the time is not steered: %s.", strings.TrimPrefix(r.Unsteered[0].Reason, notSteered))
+	case dominant(r.Unsteered) && whyNotSteered(r) != "":
+		return fmt.Sprintf("Give the slowest statement to `pgsumrdf explain`, since most of the time is not steered: %s.", whyNotSteered(r))
 	case s != nil && s.Compared == 0:
 		return "Give this log to `pgsumrdf replay` to see what steering saves, since no steered fingerprint also ran unsteered often enough to compare."
 	case s != nil:
@@ -39,7 +39,12 @@ func (t *Tally) next(r *Report) string {
 	return fmt.Sprintf("Give this log to `pgsumrdf replay` to measure how much steering would save of the %s in slow joins.", figures.Span(t.steerable))
 }
 
-const notSteered = "not steered: "
+func whyNotSteered(r *Report) string {
+	if why, found := record.WhyNotSteered(r.Unsteered[0].Reason); found {
+		return why
+	}
+	return ""
+}
 
 // timeFindings sums up the times in sentences.
 func (r *Report) timeFindings() (lines []string) {

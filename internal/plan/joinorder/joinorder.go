@@ -15,7 +15,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/cost"
 )
 
 // Method is how a plan gets its rows.
@@ -36,18 +37,18 @@ const (
 
 // Plan is a way to join some of a block's tables.
 type Plan struct {
-	Tables       block.Set
+	Tables       joingraph.Set
 	Method       Method
 	Outer, Inner *Plan
 	// Group is that of a [Nested].
-	Group *block.Group
+	Group *joingraph.Group
 	Rows  float64
 	// Cost is the modelled running time, in nanoseconds.
 	Cost float64
 
-	neighbours block.Set
+	neighbours joingraph.Set
 	// needs has the tables that must come before it.
-	needs block.Set
+	needs joingraph.Set
 }
 
 // Steps yields the plan and all its parts.
@@ -62,15 +63,15 @@ func (p *Plan) steps(yield func(*Plan) bool) bool {
 // Model knows the sizes of a block's joins, and the ways to read its tables.
 type Model interface {
 	// Join returns the rows of the inner join of some tables.
-	Join(tables block.Set) float64
+	Join(tables joingraph.Set) float64
 	// Neighbours returns the tables that an equality ties to one.
-	Neighbours(table block.Set) block.Set
+	Neighbours(table joingraph.Set) joingraph.Set
 	// Needs returns those that must come before one.
-	Needs(table block.Set) block.Set
+	Needs(table joingraph.Set) joingraph.Set
 	// Read returns the cost of finding so many rows of a table, given a row of the bound ones.
-	Read(table, bound block.Set, rows float64) float64
-	// Belief returns how many rows PostgreSQL is thought to expect of a join that has so many.
-	Belief(tables block.Set, rows float64) float64
+	Read(table, bound joingraph.Set, rows float64) float64
+	// PostgresRows returns how many rows PostgreSQL is thought to expect of a join that has so many.
+	PostgresRows(tables joingraph.Set, rows float64) float64
 }
 
 // Options bound a search.
@@ -80,7 +81,7 @@ type Options struct {
 	// Hashes avoids lookups, and Loops avoids hash joins.
 	Hashes, Loops bool
 	// Stages, if there are any, are ever larger sets that must each be joined before anything is added to them.
-	Stages []block.Set
+	Stages []joingraph.Set
 	// Tied rules out cross products.
 	Tied bool
 	// Past the deadline, unless it is zero, searches settle for less.
@@ -91,22 +92,44 @@ type Options struct {
 type Problem struct {
 	Options
 	model Model
-	group *block.Group
+	group *joingraph.Group
 	// context has the tables outside the group of which it is given a row, and whole those to be joined.
-	context, whole block.Set
+	context, whole joingraph.Set
 	members        []*Plan // cheapest first
-	estimated      map[block.Set]float64
-	// chains holds the plan of each nested group for one row of what it needs.
-	chains map[*block.Group]*Plan
+	estimated      map[joingraph.Set]float64
+	// subplans is shared by the problems of one block, so that each nested group is searched once in each way.
+	subplans map[subproblem]*Plan
+}
+
+type subproblem struct {
+	group *joingraph.Group
+	// perRow is set if it is evaluated for one row of what it needs, rather than by itself.
+	perRow bool
+}
+
+// nested returns the best plan of a nested group, or nil.
+func (p *Problem) nested(g *joingraph.Group, perRow bool) *Plan {
+	plan, known := p.subplans[subproblem{g, perRow}]
+	if !known {
+		o, context := p.Options, joingraph.Set(0)
+		if o.Stages = nil; perRow {
+			o.Loops, context = true, g.Needs
+		}
+		plan = newProblem(g, context, p.model, o, p.subplans).Best()
+		p.subplans[subproblem{g, perRow}] = plan
+	}
+	return plan
 }
 
 // NewProblem describes a block's own group.
-func NewProblem(g *block.Group, model Model, o Options) *Problem { return newProblem(g, 0, model, o) }
+func NewProblem(g *joingraph.Group, model Model, o Options) *Problem {
+	return newProblem(g, 0, model, o, map[subproblem]*Plan{})
+}
 
-func newProblem(g *block.Group, context block.Set, model Model, o Options) *Problem {
+func newProblem(g *joingraph.Group, context joingraph.Set, model Model, o Options, subplans map[subproblem]*Plan) *Problem {
 	p := &Problem{
 		Options: o, model: model, group: g, context: context, whole: g.Own,
-		estimated: map[block.Set]float64{}, chains: map[*block.Group]*Plan{},
+		estimated: map[joingraph.Set]float64{}, subplans: subplans,
 	}
 	for table := range g.Own.Each() {
 		rows := p.Rows(table)
@@ -115,24 +138,18 @@ func newProblem(g *block.Group, context block.Set, model Model, o Options) *Prob
 			neighbours: model.Neighbours(table) & g.All, needs: model.Needs(table) &^ context,
 		})
 	}
-	o.Stages = nil
 	for _, nested := range g.Groups {
-		if nested.Idle {
+		if nested.Removable {
 			continue
 		}
 		member := &Plan{Tables: nested.All, Method: Nested, Group: nested, Cost: math.Inf(1), neighbours: nested.Needs & g.All, needs: nested.Needs &^ context}
-		if !nested.Loops {
-			if member.Inner = newProblem(nested, 0, model, o).Best(); member.Inner != nil {
+		if !nested.Lateral && !o.Loops {
+			if member.Inner = p.nested(nested, false); member.Inner != nil {
 				member.Rows, member.Cost = member.Inner.Rows, member.Inner.Cost
 			}
 		}
 		if p.isDistinct(member) {
-			member.Cost += buildCost * member.Rows
-		}
-		chain := o
-		chain.Loops = true
-		if plan := newProblem(nested, nested.Needs, model, chain).Best(); plan != nil {
-			p.chains[nested] = plan
+			member.Cost += cost.Build * member.Rows
 		}
 		p.members, p.whole = append(p.members, member), p.whole|nested.All
 	}
@@ -143,7 +160,7 @@ func newProblem(g *block.Group, context block.Set, model Model, o Options) *Prob
 // isDistinct reports whether a member is a semi-join that, without its duplicates, can go anywhere that a table can.
 func (p *Problem) isDistinct(member *Plan) bool {
 	g := member.Group
-	return g != nil && g.Kind == block.Semi && member.Inner != nil && p.group.Own.Has(g.Needs) && !p.Loops
+	return g != nil && g.Kind == joingraph.Semi && member.Inner != nil && p.group.Own.Has(g.Needs) && !p.Loops
 }
 
 // stands reports whether a plan can be evaluated by itself.
@@ -152,8 +169,8 @@ func (p *Problem) stands(plan *Plan) bool {
 }
 
 // keepsStages reports whether a join lies inside or outside each stage, or else includes it.
-func (p *Problem) keepsStages(tables block.Set) bool {
-	return !slices.ContainsFunc(p.Stages, func(stage block.Set) bool { return tables&stage != 0 && !stage.Has(tables) && !tables.Has(stage) })
+func (p *Problem) keepsStages(tables joingraph.Set) bool {
+	return !slices.ContainsFunc(p.Stages, func(stage joingraph.Set) bool { return tables&stage != 0 && !stage.Has(tables) && !tables.Has(stage) })
 }
 
 func (p *Problem) late() bool { return !p.Deadline.IsZero() && time.Now().After(p.Deadline) }
@@ -201,25 +218,18 @@ func (p *Problem) Best() *Plan {
 }
 
 // From returns a plan that starts with a table, or nil.
-func (p *Problem) From(table block.Set) *Plan {
+func (p *Problem) From(table joingraph.Set) *Plan {
 	return p.greedy(p.members[slices.IndexFunc(p.members, func(m *Plan) bool { return m.Tables == table })], math.Inf(1))
 }
 
-const (
-	// searchShare is how much of a plan's time may go into finding a better one,
-	// at estimateCost for each subset. A count, unlike a clock, gives the same plan every time.
-	searchShare, estimateCost = 0.25, 15_000
-	freeEstimates             = 100
-)
-
 func (p *Problem) enough(best *Plan) bool {
-	return float64(len(p.estimated)-freeEstimates)*estimateCost > best.Cost*searchShare || p.late()
+	return float64(len(p.estimated)-cost.FreeEstimates)*cost.Estimate > best.Cost*cost.SearchShare || p.late()
 }
 
 // greedy completes a plan by always taking the step that costs least, counting
 // what its rows may cost the next one. It gives up at the bound.
 func (p *Problem) greedy(plan *Plan, bound float64) *Plan {
-	outlook := func(plan *Plan) float64 { return plan.Cost + plan.Rows*LookupCost }
+	outlook := func(plan *Plan) float64 { return plan.Cost + plan.Rows*cost.Lookup }
 	if !p.stands(plan) {
 		return nil
 	}
@@ -241,7 +251,7 @@ func (p *Problem) greedy(plan *Plan, bound float64) *Plan {
 func (p *Problem) improve(best *Plan) *Plan {
 	// What is sorted is a heap.
 	open, settled := queue(slices.DeleteFunc(slices.Clone(p.members), func(m *Plan) bool { return !p.stands(m) })), slices.Clone(p.members)
-	cheapest := map[block.Set]float64{}
+	cheapest := map[joingraph.Set]float64{}
 	for len(open) > 0 && open[0].Cost < best.Cost && !p.enough(best) {
 		plan, _ := heap.Pop(&open).(*Plan)
 		if plan.Outer != nil {

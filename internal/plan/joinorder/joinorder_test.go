@@ -7,7 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/cost"
 )
 
 // graph is a model in which each table is an edge, and each node uniform over a million values.
@@ -15,13 +16,13 @@ type graph struct {
 	edges [][2]int
 	sizes []float64
 	// unindexed tables cannot be looked up, and overrated ones are believed to be so many times larger.
-	unindexed block.Set
-	overrated map[block.Set]float64
+	unindexed joingraph.Set
+	overrated map[joingraph.Set]float64
 	// asked sees each join that is estimated.
-	asked func(block.Set)
+	asked func(joingraph.Set)
 }
 
-func (g *graph) Join(tables block.Set) float64 {
+func (g *graph) Join(tables joingraph.Set) float64 {
 	if g.asked != nil {
 		g.asked(tables)
 	}
@@ -38,7 +39,7 @@ func (g *graph) Join(tables block.Set) float64 {
 	return rows
 }
 
-func (g *graph) Neighbours(table block.Set) (set block.Set) {
+func (g *graph) Neighbours(table joingraph.Set) (set joingraph.Set) {
 	own := g.edges[table.First()]
 	for i, other := range g.edges {
 		if slices.Contains(own[:], other[0]) || slices.Contains(own[:], other[1]) {
@@ -48,21 +49,21 @@ func (g *graph) Neighbours(table block.Set) (set block.Set) {
 	return set &^ table
 }
 
-func (*graph) Needs(block.Set) block.Set { return 0 }
+func (*graph) Needs(joingraph.Set) joingraph.Set { return 0 }
 
-func (g *graph) Read(table, bound block.Set, rows float64) float64 {
+func (g *graph) Read(table, bound joingraph.Set, rows float64) float64 {
 	if g.Neighbours(table)&bound == 0 || g.unindexed.Has(table) {
 		rows = g.sizes[table.First()]
 	}
-	return LookupCost + ReadCost*rows
+	return cost.Lookup + cost.Read*rows
 }
 
-func (g *graph) Belief(tables block.Set, rows float64) float64 {
+func (g *graph) PostgresRows(tables joingraph.Set, rows float64) float64 {
 	return rows * max(g.overrated[tables], 1)
 }
 
 func (g *graph) problem(o Options) *Problem {
-	return NewProblem(&block.Group{Own: 1<<len(g.edges) - 1, All: 1<<len(g.edges) - 1}, g, o)
+	return NewProblem(&joingraph.Group{Own: 1<<len(g.edges) - 1, All: 1<<len(g.edges) - 1}, g, o)
 }
 
 func randomGraph(r *rand.Rand, edges int) *graph {
@@ -109,8 +110,8 @@ func TestSmallJoinsGetTheCheapestPlan(t *testing.T) {
 }
 
 func TestLateSearchIsGreedyAndWhole(t *testing.T) {
-	g := randomGraph(rand.New(rand.NewPCG(1, 0)), block.MaxTables)
-	g.asked = func(tables block.Set) {
+	g := randomGraph(rand.New(rand.NewPCG(1, 0)), joingraph.MaxTables)
+	g.asked = func(tables joingraph.Set) {
 		if tables.Len() > 2 {
 			t.Fatalf("the subset %b was estimated after the deadline", tables)
 		}
@@ -125,12 +126,12 @@ func TestMethods(t *testing.T) {
 	for name, c := range map[string]struct {
 		graph  graph
 		method Method
-		inner  block.Set
+		inner  joingraph.Set
 	}{
 		"few rows and an index":         {graph{edges: pair, sizes: []float64{10, 1e6}}, Lookup, 2},
 		"no index":                      {graph{edges: pair, sizes: []float64{10, 1e6}, unindexed: 2}, Hash, 1},
 		"the smaller side is hashed":    {graph{edges: pair, sizes: []float64{3e5, 1e6}}, Hash, 1},
-		"unless it is far overrated":    {graph{edges: pair, sizes: []float64{1e5, 1e6}, unindexed: 3, overrated: map[block.Set]float64{1: 1000}}, Hash, 2},
+		"unless it is far overrated":    {graph{edges: pair, sizes: []float64{1e5, 1e6}, unindexed: 3, overrated: map[joingraph.Set]float64{1: 1000}}, Hash, 2},
 		"nothing ties the two together": {graph{edges: [][2]int{{1, 2}, {3, 4}}, sizes: []float64{10, 20}}, Cross, 2},
 	} {
 		if plan := c.graph.problem(Options{}).Best(); plan.Method != c.method || plan.Inner.Tables != c.inner {
@@ -142,19 +143,19 @@ func TestMethods(t *testing.T) {
 // The last of three tables on one node is a group that needs the first.
 func TestGroupsGoWhereTheyAreLegalAndCheapest(t *testing.T) {
 	for name, c := range map[string]struct {
-		kind block.Kind
+		kind joingraph.Kind
 		size float64
-		want []block.Set
+		want []joingraph.Set
 	}{
-		"a rare EXISTS comes first":                     {block.Semi, 10, []block.Set{4, 1, 2}},
-		"a rare outer join cannot":                      {block.Left, 10, []block.Set{1, 4, 2}},
-		"an outer join that multiplies rows comes last": {block.Left, 1e8, []block.Set{1, 2, 4}},
-		"NOT EXISTS comes before what multiplies rows":  {block.Anti, 1e6, []block.Set{1, 4, 2}},
+		"a rare EXISTS comes first":                     {joingraph.Semi, 10, []joingraph.Set{4, 1, 2}},
+		"a rare outer join cannot":                      {joingraph.Left, 10, []joingraph.Set{1, 4, 2}},
+		"an outer join that multiplies rows comes last": {joingraph.Left, 1e8, []joingraph.Set{1, 2, 4}},
+		"NOT EXISTS comes before what multiplies rows":  {joingraph.Anti, 1e6, []joingraph.Set{1, 4, 2}},
 	} {
 		g := &graph{edges: [][2]int{{1, 2}, {1, 3}, {1, 4}}, sizes: []float64{1000, 1e7, c.size}}
-		nested := &block.Group{Kind: c.kind, Own: 4, All: 4, Needs: 1}
-		var order []block.Set
-		for step := range NewProblem(&block.Group{Own: 3, All: 7, Groups: []*block.Group{nested}}, g, Options{}).Best().Steps() {
+		nested := &joingraph.Group{Kind: c.kind, Own: 4, All: 4, Needs: 1}
+		var order []joingraph.Set
+		for step := range NewProblem(&joingraph.Group{Own: 3, All: 7, Groups: []*joingraph.Group{nested}}, g, Options{}).Best().Steps() {
 			if step.Method == Scan {
 				order = append(order, step.Tables)
 			}

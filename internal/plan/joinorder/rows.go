@@ -1,42 +1,18 @@
 package joinorder
 
-import "github.com/pgsumrdf/pgsumrdf/internal/plan/block"
-
-// antiShare is the least share of rows that NOT EXISTS is trusted to keep: the
-// mean number of matches says little about how many rows have none.
-const antiShare = 0.25
+import (
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/rows"
+)
 
 // Rows returns those of a plan for some of the members.
-func (p *Problem) Rows(tables block.Set) float64 {
-	rows, ok := p.estimated[tables]
-	if ok {
-		return rows
+func (p *Problem) Rows(tables joingraph.Set) float64 {
+	n, ok := p.estimated[tables]
+	if !ok {
+		n = rows.WithGroups(p.model.Join, p.group, p.context, tables)
+		p.estimated[tables] = n
 	}
-	inner := p.context | tables&p.group.Own
-	for _, g := range p.group.Groups {
-		if tables&g.All != 0 && !(tables | p.context).Has(g.Needs) { // joined as a table, or not yet at all
-			inner |= tables & g.All
-		}
-	}
-	rows = p.model.Join(inner) / p.model.Join(p.context)
-	for _, g := range p.group.Groups {
-		if tables&g.All == 0 || inner&g.All != 0 {
-			continue
-		}
-		switch matches := p.model.Join(inner|g.Needs|g.Own) / p.model.Join(inner|g.Needs); g.Kind {
-		case block.Semi:
-			rows *= min(matches, 1)
-		case block.Anti:
-			rows *= max(1-matches, antiShare)
-		default:
-			rows *= max(matches, 1)
-		}
-	}
-	if p.context == 0 { // a join that is thought empty may still have a row, and must not make all later steps free
-		rows = max(rows, 1)
-	}
-	p.estimated[tables] = min(rows, 1e100)
-	return p.estimated[tables]
+	return n
 }
 
 // rowsWith is Rows for a plan and a member. Past the deadline it lets a table

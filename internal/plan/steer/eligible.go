@@ -1,12 +1,14 @@
 package steer
 
 import (
-	"errors"
+	"context"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/plan/block"
+	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/safety"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 )
@@ -19,60 +21,84 @@ func Heeds(comment string) bool {
 	return strings.HasPrefix(comment, "/*+") || strings.Contains(comment, optOut)
 }
 
-// ErrCheap is the reason to leave most statements alone.
-var ErrCheap = errors.New("it is cheap in any order")
+const (
+	// minTables is the smallest join whose order PostgreSQL can get badly wrong.
+	minTables = 3
+	// maxBlocks keeps a view that unites hundreds of tables from costing more than it could gain.
+	maxBlocks = 128
+)
 
-// minTables is the smallest join whose order PostgreSQL can get badly wrong.
-const minTables = 3
-
-var errFewTables = errors.New("it joins fewer than three tables")
+// scope is the join graph that a back end steers.
+type scope struct {
+	*joingraph.Graph
+	// rewrite is nil for a hint.
+	rewrite *safety.Rewrite
+}
 
 // Never returns the error that [Plan] would give for any values of the statement's parameters, or nil.
 func Never(r Request) error {
 	r.Params = nil
-	if _, err := newPlanner(r); !errors.Is(err, block.ErrMayFail) {
-		return err
+	_, err := eligible(context.Background(), r)
+	if reason.Of(err) == reason.MayFail { // an indexed expression is recognised by its constants
+		return nil
 	}
-	return nil
+	return err
 }
 
-// IsCheap reports whether [Plan] would give [ErrCheap]. It does not ask the server.
-func IsCheap(r Request) bool {
-	p, err := newPlanner(r)
-	if err == nil {
-		defer p.close()
-		err = p.prepare()
-	}
-	return errors.Is(err, ErrCheap)
-}
-
-// newPlanner applies the rules that need no estimate.
-func newPlanner(r Request) (*planner, error) {
+// eligible applies the rules that need no estimate.
+func eligible(ctx context.Context, r Request) (scope, error) {
 	lexer := pgparse.NewLexer(r.SQL)
 	for t := lexer.NextOrComment(); t.Kind != pgparse.EOF; t = lexer.NextOrComment() {
 		switch {
 		case t.Kind != pgparse.Comment || !Heeds(t.Text):
 		case strings.HasPrefix(t.Text, "/*+"):
-			return nil, errors.New("it has a hint of its own")
+			return scope{}, reason.OwnHint
 		default:
-			return nil, errors.New("it opts out with " + optOut)
+			return scope{}, reason.OptedOut
 		}
 	}
-	resolved, roles := r.Statement.Template.Resolved(), map[resolve.Role]int{}
-	for _, relation := range resolved.Relations {
+	g, roles := r.Statement.Template.JoinGraph(), map[resolve.Role]int{}
+	for _, relation := range g.Relations {
 		roles[relation.Role]++
 	}
 	if roles[resolve.Mapped] < minTables-min(roles[resolve.Unmapped], 1) {
-		return nil, errFewTables
+		return scope{}, reason.FewTables
 	}
-	blocks, err := block.Analyse(resolved, r.Statement.Graph, block.Options{Rewrites: r.Backend == Rewrite, AnyOrder: r.AnyOrder, Params: r.Params})
+	if err := withinBounds(g); err != nil {
+		return scope{}, err
+	}
+	if err := safety.Check(g, safety.Options{AnyOrder: r.AnyOrder, Params: r.Params}); err != nil {
+		return scope{}, err
+	}
 	switch {
-	case err != nil:
-		return nil, err
-	case !slices.ContainsFunc(blocks.Blocks, func(b *block.Block) bool { return len(b.Tables) > 1 }):
-		return nil, errFewTables
-	case r.Cheap > 0 && !slices.ContainsFunc(blocks.Blocks, blocks.HasOrder):
-		return nil, ErrCheap
+	case !slices.ContainsFunc(g.Blocks, func(b *joingraph.Block) bool { return len(b.Tables) > 1 }):
+		return scope{}, reason.FewTables
+	case r.Cheap > 0 && !slices.ContainsFunc(g.Blocks, g.HasOrder):
+		return scope{}, reason.Cheap
+	case safety.RunsPolicyCode(g, r.Restricted):
+		return scope{}, reason.PolicyCode
 	}
-	return &planner{Request: r, Statement: blocks, models: map[*block.Block]*model{}, deadline: time.Now().Add(r.Budget)}, nil
+	s, err := scopeFor(ctx, g, r.Backend)
+	if err == nil && s.rewrite != nil {
+		err = s.rewrite.Units
+	}
+	return s, err
+}
+
+func withinBounds(g *joingraph.Graph) error {
+	if len(g.Blocks) > maxBlocks || slices.ContainsFunc(g.Blocks, func(b *joingraph.Block) bool { return len(b.Tables) > joingraph.MaxTables }) {
+		return reason.TooLarge
+	}
+	return nil
+}
+
+func scopeFor(ctx context.Context, g *joingraph.Graph, backend plan.Backend) (scope, error) {
+	if backend != plan.Rewrite {
+		return scope{Graph: g}, nil
+	}
+	rewrite, err := safety.NewRewrite(ctx, g)
+	if err != nil {
+		return scope{}, err
+	}
+	return scope{rewrite.Graph, rewrite}, withinBounds(rewrite.Graph)
 }

@@ -2,9 +2,11 @@ package steer
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -13,6 +15,7 @@ import (
 	"github.com/cockroachdb/datadriven"
 
 	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
@@ -62,7 +65,7 @@ func newFixture(t testing.TB) fixture {
 	}
 	people := relation("people", 1000, []string{"id", "age", "term"}, "id")
 	people.Access = &schema.Access{PrimaryKey: []string{"id"}, Indexes: []schema.IndexDefinition{
-		{Keys: []string{"id"}, Sorted: true}, {Keys: []string{"(term)::bigint"}, Where: "(age = 0)"},
+		{Keys: []string{"id"}, Sorted: true, Unique: true}, {Keys: []string{"(term)::bigint"}, Where: "(age = 0)"},
 	}}
 	g.Others = []schema.Relation{people}
 	for _, v := range [][2]string{
@@ -77,14 +80,14 @@ func newFixture(t testing.TB) fixture {
 }
 
 // steer returns the text for each back end, or why there is none.
-func (f fixture) steer(sql string, r Request, backends ...Backend) (texts []*Text, errs []error) {
+func (f fixture) steer(sql string, r Request, backends ...plan.Backend) (texts []*Steered, errs []error) {
 	statements := f.translator.Translate(sql, sqltocq.Session{})
 	if len(statements) != 1 || statements[0].Template == nil {
 		return nil, nil
 	}
 	r.SQL, r.Statement, r.Estimator, r.Params, r.Budget = sql, &statements[0], f.estimator, []sqltocq.Param{{Text: "5000"}}, time.Minute
 	for _, r.Backend = range backends {
-		text, err := Plan(r)
+		text, err := Plan(context.Background(), r)
 		texts, errs = append(texts, text), append(errs, err)
 	}
 	return texts, errs
@@ -93,11 +96,14 @@ func (f fixture) steer(sql string, r Request, backends ...Backend) (texts []*Tex
 // abbreviated is what <join> stands for in the golden file.
 const abbreviated = "t a, t b, t c WHERE a.o = b.s AND b.o = c.s AND a.p = 1 AND b.p = 1 AND c.p = 2 AND c.o = 5000"
 
+// expectedTables matches the start of nearly every rewrite, which the golden files leave out.
+var expectedTables = regexp.MustCompile(`(WITH) "expected tables" AS \([^)]*\),|WITH "expected tables" AS \([^)]*\) `)
+
 // TestGolden runs testdata, whose files have one statement per line; -rewrite updates them.
 // The command names the back ends.
 func TestGolden(t *testing.T) {
 	f := newFixture(t)
-	backends := map[string][]Backend{"rewrite": {Rewrite}, "hints": {HintPlan, PlanAdvice}, "all": {Rewrite, HintPlan, PlanAdvice}}
+	backends := map[string][]plan.Backend{"rewrite": {plan.Rewrite}, "hints": {plan.HintPlan, plan.PlanAdvice}, "all": {plan.Rewrite, plan.HintPlan, plan.PlanAdvice}}
 	datadriven.Walk(t, "testdata/golden", func(t *testing.T, path string) {
 		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
 			var out strings.Builder
@@ -116,7 +122,7 @@ func TestGolden(t *testing.T) {
 					case d.HasArg("briefly"):
 						fmt.Fprintln(&out, "steered")
 					default:
-						fmt.Fprintln(&out, cmp.Or(text.Hint, text.SQL))
+						fmt.Fprintln(&out, cmp.Or(text.Hint, expectedTables.ReplaceAllString(text.SQL, "$1")))
 					}
 				}
 			}
@@ -129,12 +135,12 @@ func TestOnlyLikeColumnsStandInForEachOther(t *testing.T) {
 	for object, moved := range map[schema.Column]bool{
 		{Name: "o", Type: "int8"}:                 true,
 		{Name: "o", Type: "int4"}:                 false,
-		{Name: "o", Type: "oid"}:                  false,
+		{Name: "o", Type: "numeric"}:              false,
 		{Name: "o", Type: "int8", Collation: "C"}: false,
 	} {
 		f := newFixture(t)
 		f.graph.Tables[0].Columns[2] = object
-		texts, errs := f.steer("SELECT 1 FROM t a, t b, t c WHERE a.s = b.o AND c.s = b.s AND a.s = 1001", Request{}, Rewrite)
+		texts, errs := f.steer("SELECT 1 FROM t a, t b, t c WHERE a.s = b.o AND c.s = b.s AND a.s = 1001", Request{}, plan.Rewrite)
 		if errs[0] != nil || strings.Contains(texts[0].SQL, "b.o = 1001") != moved {
 			t.Errorf("%+v: %+v, %v", object, texts[0], errs)
 		}
@@ -146,7 +152,7 @@ func TestLookupsCostMoreWhereTheIndexLacksAColumn(t *testing.T) {
 	cost := func(index string) time.Duration {
 		f := newFixture(t)
 		f.graph.Tables[0].Indexes = []schema.Index{{Columns: strings.Fields(index)}}
-		texts, errs := f.steer(sql, Request{}, Rewrite)
+		texts, errs := f.steer(sql, Request{}, plan.Rewrite)
 		if errs[0] != nil {
 			t.Fatal(errs[0])
 		}
@@ -159,7 +165,7 @@ func TestLookupsCostMoreWhereTheIndexLacksAColumn(t *testing.T) {
 
 func TestPositionsCountCharacters(t *testing.T) {
 	sql := "/* é */ SELECT 'ü', * FROM " + abbreviated + " ORDER BY 'ß';"
-	texts, errs := newFixture(t).steer(sql, Request{}, Rewrite, HintPlan, PlanAdvice)
+	texts, errs := newFixture(t).steer(sql, Request{}, plan.Rewrite, plan.HintPlan, plan.PlanAdvice)
 	position := func(text, part string) int {
 		before, _, _ := strings.Cut(text, part)
 		return len([]rune(before)) + 1
@@ -191,7 +197,7 @@ func FuzzRewrite(f *testing.F) {
 	}
 	fixture := newFixture(f)
 	f.Fuzz(func(t *testing.T, sql string) {
-		texts, _ := fixture.steer(sql, Request{}, Rewrite, HintPlan, PlanAdvice)
+		texts, _ := fixture.steer(sql, Request{}, plan.Rewrite, plan.HintPlan, plan.PlanAdvice)
 		for _, text := range texts {
 			if text == nil {
 				continue

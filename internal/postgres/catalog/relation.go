@@ -113,7 +113,9 @@ func readColumns(ctx context.Context, conn *pgx.Conn, relations map[uint32]*Rela
 	)
 	types := map[uint32][]uint32{}
 	rows, _ := conn.Query(ctx, `
-		SELECT attrelid, attname, atttypid, attnotnull, attgenerated <> '',
+		SELECT attrelid, attname, atttypid,
+		       attnotnull AND NOT EXISTS (SELECT FROM pg_constraint WHERE conrelid = attrelid AND contype = 'n' AND NOT convalidated AND attnum = ANY (conkey)),
+		       attgenerated <> '',
 		       coalesce(nullif(collname, 'default'), '')::text, coalesce(NOT collisdeterministic, false)
 		FROM pg_attribute LEFT JOIN pg_collation c ON c.oid = attcollation
 		WHERE attrelid = ANY ($1) AND attnum > 0 AND NOT attisdropped

@@ -45,7 +45,7 @@ func (db *Database) tally(w Workload, text string) error {
 	if err != nil {
 		return err
 	}
-	s, err := parsed.Resolve(db)
+	s, err := parsed.Resolve(context.Background(), db)
 	if err != nil {
 		return err
 	}

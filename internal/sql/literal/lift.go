@@ -29,7 +29,16 @@ type finder struct {
 // may one that is compared with a column for which matters is true.
 func (o *Outline) Find(s *resolve.Statement, matters func(*resolve.Column) bool) Places {
 	f := finder{o, make(Places, len(o.Literals)), make([]bool, len(o.Literals)), matters}
-	f.query(s.Query)
+	resolve.Visitor{
+		Query: func(q *resolve.Query) bool {
+			f.conditions(q.Where)
+			return true
+		},
+		Item: func(it *resolve.Item) bool {
+			f.conditions(it.On)
+			return resolve.OutsideViews(it)
+		},
+	}.WalkQuery(s.Query)
 	if q := s.Query; q.Limit != nil && q.Limit.Kind == resolve.Integer {
 		f.free(q.Limit, true)
 		f.free(q.Offset, true)
@@ -40,52 +49,18 @@ func (o *Outline) Find(s *resolve.Statement, matters func(*resolve.Column) bool)
 	return f.places
 }
 
-func (f *finder) query(q *resolve.Query) {
-	if q.Left != nil {
-		f.query(q.Left)
-		f.query(q.Right)
-	}
-	for _, it := range q.From {
-		f.item(it)
-	}
-	for _, c := range q.Where {
-		f.condition(c)
-	}
-	for _, e := range q.AfterJoin() {
-		f.subqueries(e)
-	}
-}
-
-func (f *finder) item(it *resolve.Item) {
-	if it.Kind == resolve.Join {
-		f.item(it.Left)
-		f.item(it.Right)
-	} else if it.Query != nil && !it.IsView() {
-		f.query(it.Query)
-	}
-	for _, c := range it.On {
-		f.condition(c)
-	}
-}
-
-func (f *finder) subqueries(e *resolve.Expr) {
-	e.Walk(func(e *resolve.Expr) bool {
-		if e.Item != nil {
-			f.item(e.Item)
-		}
-		return true
-	})
-}
-
 var comparisons = []string{"=", "<>", "<", "<=", ">", ">=", "~~", "~~*", "!~~", "!~~*", "@>"}
+
+func (f *finder) conditions(list []*resolve.Expr) {
+	for _, c := range list {
+		f.condition(c)
+	}
+}
 
 func (f *finder) condition(c *resolve.Expr) {
 	switch c.Kind {
 	case resolve.And, resolve.Or, resolve.Not:
-		for _, arg := range c.Args {
-			f.condition(arg)
-		}
-		return
+		f.conditions(c.Args)
 	case resolve.Operator, resolve.In, resolve.Any, resolve.All, resolve.Between:
 		i := slices.IndexFunc(c.Args, func(e *resolve.Expr) bool { return e.Column != nil })
 		if i < 0 || c.Kind != resolve.Between && !slices.Contains(comparisons, c.Name) {
@@ -102,7 +77,6 @@ func (f *finder) condition(c *resolve.Expr) {
 		}
 	default:
 	}
-	f.subqueries(c)
 }
 
 var numberTypes = []string{"int2", "int4", "int8", "numeric"}

@@ -13,7 +13,8 @@ import (
 type Catalog interface {
 	// Relation returns nil for an unknown one. The schema is "" if the statement gives none.
 	Relation(schema, name string) *Relation
-	// Function covers all functions or operators of that name. The zero kind means that it has no word on them.
+	// Function covers all functions or operators of that name, or all casts to the type
+	// whose name follows "::". The zero kind means that it has no word on them.
 	Function(name string) FunctionKind
 }
 
@@ -53,7 +54,7 @@ type FunctionKind uint8
 const (
 	// Unfamiliar may be of any kind.
 	Unfamiliar FunctionKind = iota
-	// Total depends only on its arguments, and has a value for all of them.
+	// Total depends only on its arguments, and has a value for all of them: it is leakproof.
 	Total
 	// Pure gives the same value under any plan, but may raise an error.
 	Pure
@@ -70,16 +71,15 @@ const (
 // Aggregates reports whether the function makes one value of many rows.
 func (k FunctionKind) Aggregates() bool { return k == Aggregate || k == OrderedAggregate }
 
-// builtins has what pg_proc does not record: which functions never raise although
-// they are not leakproof, and which aggregates ignore the order of rows. The rest
-// of it serves when there is no database to ask.
+// builtins serves when there is no database to ask. It also has what pg_proc does
+// not record: which aggregates ignore the order of rows.
 var builtins = func() map[string]FunctionKind {
 	kinds := map[string]FunctionKind{}
 	for kind, names := range map[FunctionKind]string{
-		Total: `= <> < <= > >= ~~ ~~* !~~ !~~* ~ ~* !~ !~* ^@ || -> ->> #> #>> @> <@ && ? ?| ?& @@
+		Pure: `= <> < <= > >= ~~ ~~* !~~ !~~* ~ ~* !~ !~* ^@ || -> ->> #> #>> @> <@ && ? ?| ?& @@
 			lower upper length char_length octet_length concat concat_ws replace btrim ltrim rtrim left right md5
-			position strpos starts_with jsonb_typeof now`,
-		Pure: `+ - * / % substring substr format split_part regexp_replace abs round floor ceil to_char to_json to_jsonb
+			position strpos starts_with jsonb_typeof now like_escape
+			+ - * / % substring substr format split_part regexp_replace abs round floor ceil to_char to_json to_jsonb
 			row_to_json json_build_object jsonb_build_object json_build_array jsonb_build_array`,
 		Aggregate: `count sum avg min max bool_and bool_or every bit_and bit_or bit_xor
 			stddev stddev_pop stddev_samp variance var_pop var_samp corr covar_pop covar_samp range_agg`,
@@ -99,7 +99,7 @@ var builtins = func() map[string]FunctionKind {
 func (r *resolver) functionKind(list []*pg.Node) FunctionKind {
 	known := builtins[builtinName(list)]
 	switch kind := r.catalog.Function(lastName(list)); {
-	case kind == Unfamiliar, kind == Pure && known == Total, kind == OrderedAggregate && known == Aggregate:
+	case kind == Unfamiliar, kind == OrderedAggregate && known == Aggregate:
 		return known
 	default:
 		return kind

@@ -13,7 +13,7 @@ type Kind uint8
 const (
 	// Other is any syntax that is not listed below.
 	Other     Kind = iota
-	ColumnRef      // Column
+	ColumnRef      // Column, and Name as the text spells it, without a qualifier
 	// OutputRef is an item of ORDER BY or GROUP BY that names or numbers an output: Number.
 	OutputRef
 	Null
@@ -41,7 +41,12 @@ const (
 	// Choice picks one of its arguments, or a value of the session: CASE, COALESCE,
 	// GREATEST, NULLIF, CURRENT_DATE and their kin. Name tells which.
 	Choice
-	Call // Name, Function and the flags
+	Call    // Name, Function and the flags
+	Collate // Name
+	// Subscript has an array and then its bounds.
+	Subscript
+	// Clause holds the expressions of a grouping set, or of a window's definition.
+	Clause
 
 	// The rest have a subquery in Item.
 
@@ -65,6 +70,9 @@ type Expr struct {
 	Number int
 	Column *Column
 	Item   *Item
+
+	// Outer marks a column of a query around the one that names it.
+	Outer bool
 
 	Modifiers []*Expr
 	ToArray   bool
@@ -124,15 +132,47 @@ func (e *Expr) Key(name func(*Column) string) string {
 		case e.Kind == Other, e.Item != nil:
 			fmt.Fprintf(&key, "%p ", e)
 		default:
-			fmt.Fprintf(&key, "%d %q %d %d %t ", e.Kind, e.Name, e.Number, len(e.Args), e.Distinct)
+			fmt.Fprintf(&key, "%d %q %d %d %t %t ", e.Kind, e.Name, e.Number, len(e.Args), e.Distinct, e.ToArray)
+			for _, m := range e.Modifiers {
+				fmt.Fprintf(&key, "modifier %q ", m.Text)
+			}
 		}
 		return true
 	})
 	return key.String()
 }
 
-// Same reports whether two expressions are written alike, on the very same columns.
+// Same reports whether two expressions are certain to have the same value: they
+// are written alike, casts included, and on the very same columns.
 func Same(a, b *Expr) bool {
-	address := func(c *Column) string { return fmt.Sprintf("%p", c) }
-	return a.Key(address) == b.Key(address)
+	switch {
+	case a.Kind != b.Kind || a.Column != b.Column:
+		return false
+	case a == b, a.Kind == ColumnRef:
+		return true
+	case a.Kind == Other, a.Item != nil, a.Window, b.Window, a.Function == OrderedAggregate: // the tree lacks some of their syntax
+		return false
+	}
+	return a.Name == b.Name && a.Text == b.Text && a.Number == b.Number && a.ToArray == b.ToArray &&
+		a.Star == b.Star && a.Distinct == b.Distinct && a.Filtered == b.Filtered &&
+		slices.EqualFunc(a.Args, b.Args, Same) && slices.EqualFunc(a.Modifiers, b.Modifiers, Same)
 }
+
+// Equal returns an equality that is written nowhere.
+func Equal(a, b *Expr) *Expr {
+	return &Expr{Kind: Operator, Name: "=", Function: Total, Args: []*Expr{a, b}}
+}
+
+// IsWhen reports whether e is an arm of a CASE.
+func (e *Expr) IsWhen() bool { return e.Kind == Choice && e.Name == "when" }
+
+// IsAggregate reports whether e makes one value of a group's rows.
+func (e *Expr) IsAggregate() bool { return e.Function.Aggregates() && !e.Window }
+
+// HasSubquery reports whether e holds one, or syntax that may hide one.
+func (e *Expr) HasSubquery() bool {
+	return e.Has(func(e *Expr) bool { return e.Item != nil || e.Kind == Other })
+}
+
+// HasColumn reports whether e names one outside its subqueries.
+func (e *Expr) HasColumn() bool { return e.Has(func(e *Expr) bool { return e.Column != nil }) }

@@ -39,6 +39,7 @@ func (r *resolver) expr(n *pg.Node, s *scope) *Expr {
 	case *pg.Node_TypeCast:
 		to := m.TypeCast.GetTypeName()
 		e := of(Cast, nameOf(to.GetNames()), m.TypeCast.GetLocation(), m.TypeCast.GetArg())
+		e.Function = r.catalog.Function("::" + lastName(to.GetNames()))
 		e.Modifiers, e.ToArray = r.exprs(to.GetTypmods(), s), len(to.GetArrayBounds()) > 0
 		return e
 	case *pg.Node_AExpr:
@@ -68,6 +69,17 @@ func (r *resolver) expr(n *pg.Node, s *scope) *Expr {
 		return of(Choice, keywordOf(m.SqlvalueFunction.GetOp().String(), "SVFOP_"), m.SqlvalueFunction.GetLocation())
 	case *pg.Node_FuncCall:
 		return r.call(m.FuncCall, s)
+	case *pg.Node_GroupingFunc:
+		e := of(Call, "grouping", m.GroupingFunc.GetLocation(), m.GroupingFunc.GetArgs()...)
+		e.Function = Aggregate
+		r.checkAggregate(e)
+		return e
+	case *pg.Node_CollateClause:
+		return of(Collate, nameOf(m.CollateClause.GetCollname()), m.CollateClause.GetLocation(), m.CollateClause.GetArg())
+	case *pg.Node_AIndirection:
+		return r.indirection(m.AIndirection, s)
+	case *pg.Node_WindowDef:
+		return &Expr{Kind: Clause, Args: r.children(n, s)}
 	case *pg.Node_SubLink:
 		return r.subLink(m.SubLink, s)
 	case *pg.Node_SortBy:
@@ -79,7 +91,28 @@ func (r *resolver) expr(n *pg.Node, s *scope) *Expr {
 	case *pg.Node_SelectStmt:
 		return &Expr{Kind: ArrayQuery, Item: r.subquery(m.SelectStmt, s)}
 	}
+	r.doubt(doubtSyntax)
 	return &Expr{Args: r.children(n, s)}
+}
+
+// indirection understands subscripts. A field's name could also call a function.
+func (r *resolver) indirection(n *pg.A_Indirection, s *scope) *Expr {
+	e := &Expr{Kind: Subscript, Args: r.exprs([]*pg.Node{n.GetArg()}, s)}
+	for _, step := range n.GetIndirection() {
+		if step.GetAIndices() == nil || step.GetAIndices().GetIsSlice() {
+			e.Kind = Other
+			r.doubt(doubtSyntax)
+		}
+		e.Args = append(e.Args, r.children(step, s)...)
+	}
+	return e
+}
+
+// checkAggregate doubts one that may belong to an outer query, as it does if all its columns do.
+func (r *resolver) checkAggregate(call *Expr) {
+	if (call.HasColumn() || call.HasSubquery()) && !call.Has(func(e *Expr) bool { return e.Column != nil && !e.Outer }) {
+		r.doubt("one of its aggregates may belong to an outer query")
+	}
 }
 
 var connectives = map[pg.BoolExprType]Kind{pg.BoolExprType_AND_EXPR: And, pg.BoolExprType_OR_EXPR: Or, pg.BoolExprType_NOT_EXPR: Not}
@@ -173,7 +206,9 @@ func (r *resolver) call(c *pg.FuncCall, s *scope) *Expr {
 			window.GetFrameOptions()&frameOfRows == 0 && window.GetName()+window.GetRefname() == ""
 	}
 	rest := slices.Concat([]*pg.Node{c.GetAggFilter(), window.GetStartOffset(), window.GetEndOffset()}, window.GetPartitionClause(), window.GetOrderClause())
-	e.Args = slices.Concat(e.Args, order, r.exprs(rest, s))
+	if e.Args = slices.Concat(e.Args, order, r.exprs(rest, s)); e.IsAggregate() {
+		r.checkAggregate(e)
+	}
 	return e
 }
 
@@ -204,7 +239,9 @@ func (r *resolver) subLink(link *pg.SubLink, s *scope) *Expr {
 func outputName(e *Expr) (name string, firm bool) {
 	switch e.Kind {
 	case ColumnRef:
-		return e.Column.Name, true
+		return e.Name, true
+	case Collate, Subscript:
+		return outputName(e.Args[0])
 	case Cast:
 		if name, firm = outputName(e.Args[0]); !firm {
 			name = e.Name[strings.LastIndexByte(e.Name, '.')+1:]
@@ -214,7 +251,7 @@ func outputName(e *Expr) (name string, firm bool) {
 		if e.Name != "case" {
 			return e.Name, true
 		}
-		if last := e.Args[len(e.Args)-1]; last.Name != "when" {
+		if last := e.Args[len(e.Args)-1]; !last.IsWhen() {
 			if name, firm = outputName(last); firm {
 				return name, true
 			}

@@ -21,7 +21,11 @@ func (r *resolver) item(n *pg.Node, s *scope, before names) (*Item, names) {
 		if m.RangeSubselect.GetLateral() {
 			s = s.inner(before)
 		}
-		return r.aliased(r.subquery(m.RangeSubselect.GetSubquery().GetSelectStmt(), s), m.RangeSubselect.GetAlias())
+		it, added := r.aliased(r.subquery(m.RangeSubselect.GetSubquery().GetSelectStmt(), s), m.RangeSubselect.GetAlias())
+		if r.tokens != nil && it.AliasSpan == (Span{}) { // so its span does not end where the subquery does
+			r.doubt(doubtPlace)
+		}
+		return it, added
 	case *pg.Node_RangeFunction:
 		return r.function(m.RangeFunction, s.inner(before))
 	case *pg.Node_RangeTableSample:
@@ -89,6 +93,9 @@ func (r *resolver) meaningOf(name *pg.RangeVar, s *scope) (it *Item) {
 		return &Item{Open: true}
 	}
 	r.Relations = append(r.Relations, relation)
+	if name.GetSchemaname() == "" && r.tokens != nil && !slices.Contains(r.Unqualified, relation) {
+		r.Unqualified = append(r.Unqualified, relation)
+	}
 	if relation.definition == nil {
 		it = &Item{Relation: relation}
 		for i, column := range relation.Columns {
@@ -104,6 +111,7 @@ func (r *resolver) meaningOf(name *pg.RangeVar, s *scope) (it *Item) {
 	}
 	outside := r.places
 	r.places = places{}
+	r.checkSyntax(definition.GetSelectStmt())
 	it = r.subquery(definition.GetSelectStmt(), nil)
 	r.places, it.Relation = outside, relation
 	r.rename(it, relation.Columns)
@@ -125,7 +133,7 @@ func (r *resolver) useOf(d *definition, location int32) *Item {
 	d.active = true
 	it := r.subquery(q, d.scope)
 	d.active, r.seen = false, around
-	it.CTE, it.Body = d.CTE, it.Span
+	it.CTE = d.CTE
 	r.rename(it, namesOf(d.node.GetAliascolnames()))
 	return it
 }
@@ -153,7 +161,7 @@ func (r *resolver) function(n *pg.RangeFunction, s *scope) (*Item, names) {
 var joinTypes = map[pg.JoinType]JoinType{pg.JoinType_JOIN_LEFT: Left, pg.JoinType_JOIN_RIGHT: Right, pg.JoinType_JOIN_FULL: Full}
 
 func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
-	it := &Item{Kind: Join, JoinType: joinTypes[n.GetJointype()]}
+	it := &Item{Kind: Join, JoinType: joinTypes[n.GetJointype()], Natural: n.GetIsNatural(), Alias: n.GetAlias().GetAliasname()}
 	var left, right names
 	it.Left, left = r.item(n.GetLarg(), s, before)
 	if it.JoinType == Inner || it.JoinType == Left {
@@ -177,7 +185,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 	}
 	var merged []named
 	for _, name := range using {
-		equal := &Expr{Kind: Operator, Name: "=", Function: Total, Args: []*Expr{r.merging(name, left), r.merging(name, right)}}
+		equal := Equal(r.merging(name, left), r.merging(name, right))
 		c := &Column{Name: name, Item: it, Index: len(merged), Expr: equal}
 		it.On, it.Merged, merged = append(it.On, equal), append(it.Merged, c), append(merged, named{name, c})
 	}
@@ -189,6 +197,7 @@ func (r *resolver) join(n *pg.JoinExpr, s *scope, before names) (*Item, names) {
 		renamed := namesOf(alias.GetColnames())
 		if both.open != nil && len(renamed) > 0 {
 			both.columns = nil
+			r.doubt(doubtName)
 		}
 		for i := range min(len(renamed), len(both.columns)) {
 			both.columns[i].name = renamed[i]

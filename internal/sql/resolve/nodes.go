@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"reflect"
+	"slices"
 	"sync"
 
 	pg "github.com/pganalyze/pg_query_go/v5"
@@ -15,7 +16,7 @@ var nodeType = reflect.TypeFor[*pg.Node]()
 
 func walkValue(v reflect.Value, visit func(*pg.Node) bool) {
 	switch {
-	case v.IsNil():
+	case v.Kind() != reflect.Slice && v.Kind() != reflect.Interface && v.Kind() != reflect.Pointer, v.IsNil():
 	case v.Kind() == reflect.Slice:
 		for i := range v.Len() {
 			walkValue(v.Index(i), visit)
@@ -28,32 +29,22 @@ func walkValue(v reflect.Value, visit func(*pg.Node) bool) {
 				return
 			}
 		}
-		for _, i := range childFields(v.Type().Elem()) {
-			walkValue(v.Elem().Field(i), visit)
+		for _, f := range fieldsOf(v.Type().Elem()) {
+			walkValue(v.Elem().Field(f.Index[0]), visit)
 		}
 	}
 }
 
-var childFieldsByType sync.Map
+var fieldsByType sync.Map
 
-// childFields lists the fields of a message that can hold other messages.
-func childFields(t reflect.Type) []int {
-	if cached, ok := childFieldsByType.Load(t); ok {
-		fields, _ := cached.([]int)
-		return fields
+// fieldsOf lists those of a message.
+func fieldsOf(t reflect.Type) []reflect.StructField {
+	cached, ok := fieldsByType.Load(t)
+	if !ok {
+		cached = slices.DeleteFunc(reflect.VisibleFields(t), func(f reflect.StructField) bool { return !f.IsExported() })
+		fieldsByType.Store(t, cached)
 	}
-	var fields []int
-	for i := range t.NumField() {
-		f := t.Field(i)
-		kind := f.Type.Kind()
-		if kind == reflect.Slice {
-			kind = f.Type.Elem().Kind()
-		}
-		if f.IsExported() && (kind == reflect.Pointer || kind == reflect.Interface) {
-			fields = append(fields, i)
-		}
-	}
-	childFieldsByType.Store(t, fields)
+	fields, _ := cached.([]reflect.StructField)
 	return fields
 }
 

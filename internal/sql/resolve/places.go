@@ -220,6 +220,7 @@ func (r *resolver) parenthesesAround(e extent) Span {
 			word++
 		}
 		if r.isKeyword(word, "select", "values", "with", "table") && r.at(r.at(i).closer).Start > e.last {
+			i = r.withLaterClauses(i)
 			return r.span(i, r.next(i))
 		}
 	}
@@ -227,6 +228,15 @@ func (r *resolver) parenthesesAround(e extent) Span {
 		r.doubt(doubtPlace)
 	}
 	return Span{}
+}
+
+// withLaterClauses widens a query's parentheses to those around them that hold nothing but more
+// of its clauses. The parser gives no place for some, as in ((SELECT ...) FETCH FIRST ROW ONLY).
+func (p *places) withLaterClauses(opener int) int {
+	for p.at(opener-1).Is("(") && (p.at(p.next(opener)).Is(")") || p.isKeyword(p.next(opener), afterWhere...)) {
+		opener--
+	}
+	return opener
 }
 
 // clauses are the spans of one SELECT.

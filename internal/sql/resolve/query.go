@@ -9,9 +9,6 @@ import (
 
 func (r *resolver) query(n *pg.SelectStmt, s *scope) *Query {
 	q := &Query{WithTies: n.GetLimitOption() == pg.LimitOption_LIMIT_OPTION_WITH_TIES, Locks: n.GetLockingClause() != nil}
-	if n.GetIntoClause() != nil {
-		r.doubt("it creates a table")
-	}
 	if s, q.With = r.with(n.GetWithClause(), s); q.With != nil {
 		q.WithSpan = r.from(n.GetWithClause().GetLocation(), q.With[len(q.With)-1].Span)
 	}
@@ -40,7 +37,8 @@ func (r *resolver) query(n *pg.SelectStmt, s *scope) *Query {
 		sort := item.GetSortBy()
 		key := SortKey{Expr: r.outputOrExpr(sort.GetNode(), q, s), Descending: sort.GetSortbyDir() == pg.SortByDir_SORTBY_DESC}
 		nulls := sort.GetSortbyNulls()
-		key.Custom = sort.GetUseOp() != nil ||
+		key.Using = sort.GetUseOp() != nil
+		key.Custom = key.Using ||
 			nulls == pg.SortByNulls_SORTBY_NULLS_FIRST && !key.Descending || nulls == pg.SortByNulls_SORTBY_NULLS_LAST && key.Descending
 		q.OrderBy = append(q.OrderBy, key)
 	}
@@ -70,12 +68,7 @@ func (r *resolver) selectBlock(n *pg.SelectStmt, q *Query, s *scope) *scope {
 	}
 	for _, node := range n.GetGroupClause() {
 		q.GroupingSets = q.GroupingSets || node.GetGroupingSet() != nil
-		// Unlike ORDER BY, GROUP BY looks at the tables' columns first.
-		if path := namesOf(node.GetColumnRef().GetFields()); len(path) == 1 && r.find(from.row, path[0]) != nil {
-			q.GroupBy = append(q.GroupBy, r.expr(node, s))
-		} else {
-			q.GroupBy = append(q.GroupBy, r.outputOrExpr(node, q, s))
-		}
+		q.GroupBy = append(q.GroupBy, r.groupItem(node, q, s))
 	}
 	q.Having, q.Windows = r.expr(n.GetHavingClause(), s), r.exprs(n.GetWindowClause(), s)
 	for _, node := range n.GetDistinctClause() {
@@ -99,23 +92,44 @@ func (r *resolver) output(target *pg.ResTarget, span Span, q *Query, s *scope) {
 		}
 		for _, c := range all.columns {
 			c.Starred = true
-			q.Outputs = append(q.Outputs, &Output{Name: c.name, Expr: use(c.Column), Star: span})
+			e := use(c.Column)
+			e.Name, e.Outer = c.name, last > 0 && !s.from.has(c.Column)
+			q.Outputs = append(q.Outputs, &Output{Name: c.name, Expr: e, Star: span})
 		}
 		return
 	}
 	o := &Output{Name: target.GetName(), Aliased: target.GetName() != "", Expr: r.expr(target.GetVal(), s)}
 	if !o.Aliased {
-		if o.Name, _ = outputName(o.Expr); len(path) > 0 {
-			o.Name = path[len(path)-1] // a join's alias may have renamed the column
-		}
+		o.Name, _ = outputName(o.Expr)
 	}
 	o.Expr.Span = r.withoutAlias(span, o.Aliased)
-	// Such an expression can expand to many columns, or take a name that is not worked out here.
-	if o.Expr.Has(func(e *Expr) bool { return e.Kind == Other }) && !o.Aliased {
-		q.Open = q.Open || target.GetVal().GetAIndirection() != nil
-		r.doubt("one of its outputs is too unusual to be named")
-	}
+	// The fields of a row can expand to many columns.
+	q.Open = q.Open || o.Expr.Kind == Other && !o.Aliased && target.GetVal().GetAIndirection() != nil
 	q.Outputs = append(q.Outputs, o)
+}
+
+// groupItem resolves an item of GROUP BY. Unlike ORDER BY, that looks at the tables' columns first.
+func (r *resolver) groupItem(n *pg.Node, q *Query, s *scope) *Expr {
+	list := func(kind Kind, location int32, nodes []*pg.Node) *Expr {
+		r.saw(location)
+		e := &Expr{Kind: kind}
+		for _, node := range nodes {
+			e.Args = append(e.Args, r.groupItem(node, q, s))
+		}
+		return e
+	}
+	switch path := namesOf(n.GetColumnRef().GetFields()); {
+	case n.GetGroupingSet() != nil:
+		return list(Clause, n.GetGroupingSet().GetLocation(), n.GetGroupingSet().GetContent())
+	case n.GetRowExpr().GetRowFormat() == pg.CoercionForm_COERCE_IMPLICIT_CAST: // (a, b) lists two items
+		return list(Row, n.GetRowExpr().GetLocation(), n.GetRowExpr().GetArgs())
+	case len(path) != 1:
+	case r.find(s.from.row, path[0]) != nil:
+		return r.expr(n, s)
+	case s.from.open != nil, slices.Contains(systemColumns, path[0]):
+		r.doubt(doubtName)
+	}
+	return r.outputOrExpr(n, q, s)
 }
 
 // outputOrExpr resolves an item of a clause in which a name or a number can stand for an output.

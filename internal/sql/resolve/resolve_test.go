@@ -30,7 +30,7 @@ func resolved(t *testing.T, sql string) *Statement {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := parsed.Resolve(tables{})
+	s, err := parsed.Resolve(t.Context(), tables{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -113,7 +113,7 @@ func TestDoubts(t *testing.T) {
 
 func TestTheCatalogOverrulesAWellKnownName(t *testing.T) {
 	q := resolved(t, "SELECT lower('a'), upper('a'), sum(1), length('a'), mystery(1), other.length('a')").Query
-	for i, want := range []FunctionKind{Impure, Total, Aggregate, Total, Unfamiliar, Unfamiliar} {
+	for i, want := range []FunctionKind{Impure, Pure, Aggregate, Pure, Unfamiliar, Unfamiliar} {
 		if e := q.Outputs[i].Expr; e.Function != want {
 			t.Errorf("%s is of kind %d, want %d", e.Name, e.Function, want)
 		}

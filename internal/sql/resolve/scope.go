@@ -65,8 +65,9 @@ func (s *scope) cte(name *pg.RangeVar) *definition {
 }
 
 const (
-	doubtName  = "it names a whole row, a system column, or a column that is unknown or ambiguous"
-	doubtPlace = "its clauses could not be told apart"
+	doubtName   = "it names a whole row, a system column, or a column that is unknown or ambiguous"
+	doubtSyntax = "it has syntax that steering does not know"
+	doubtPlace  = "its clauses could not be told apart"
 )
 
 // table finds the columns that a qualifier, such as t or public.t, stands for.
@@ -138,18 +139,33 @@ func (r *resolver) lookUp(path []string, location int32, s *scope) *Column {
 
 func (r *resolver) column(ref *pg.ColumnRef, s *scope) *Expr {
 	path := namesOf(ref.GetFields())
+	name := path[len(path)-1]
 	c := r.lookUp(path, ref.GetLocation(), s)
+	if slices.Contains(systemColumns, name) {
+		r.doubt(doubtName)
+	}
 	if c == nil {
 		r.doubt(doubtName)
 		r.saw(ref.GetLocation())
 		return &Expr{Text: strings.Join(path, ".")}
 	}
 	e := use(c)
-	e.Text, e.Span = strings.Join(path, "."), r.dottedName(ref.GetLocation(), path[len(path)-1])
+	e.Name, e.Text, e.Span = name, strings.Join(path, "."), r.dottedName(ref.GetLocation(), name)
+	e.Outer = s == nil || !s.from.has(c)
 	return e
+}
+
+// systemColumns are those of every table, which hide any of an outer query.
+var systemColumns = []string{"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"}
+
+func (n names) has(c *Column) bool {
+	in := func(r row) bool {
+		return slices.Contains(r.open, c.Item) || slices.ContainsFunc(r.columns, func(other named) bool { return other.Column == c })
+	}
+	return slices.ContainsFunc(n.tables, func(t table) bool { return t.item == c.Item || t.item == nil && in(t.row) }) || in(n.row)
 }
 
 func use(c *Column) *Expr {
 	c.Used = true
-	return &Expr{Kind: ColumnRef, Column: c, Text: c.Name}
+	return c.Ref()
 }

@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,6 +20,7 @@ const maxItems, maxNodes = 2048, 1 << 18
 type resolver struct {
 	*Statement
 	places
+	ctx     context.Context
 	catalog Catalog
 	items   int
 	// ctes and bare hold the places of the CTEs, and the tables named without a schema.
@@ -41,9 +43,10 @@ func Parse(text string) (Parsed, error) {
 	return Parsed{text, node}, err
 }
 
-// Resolve binds the statement's names. After an error, the result has only the Relations met so far.
-func (p Parsed) Resolve(catalog Catalog) (s *Statement, err error) {
-	r := &resolver{Statement: &Statement{Text: p.text}, places: newPlaces(p.text), catalog: catalog, ctes: map[string]int32{}}
+// Resolve binds the statement's names. After an error, which is the cause
+// of ctx if that has ended, the result has only the Relations met so far.
+func (p Parsed) Resolve(ctx context.Context, catalog Catalog) (s *Statement, err error) {
+	r := &resolver{ctx: ctx, Statement: &Statement{Text: p.text}, places: newPlaces(p.text), catalog: catalog, ctes: map[string]int32{}}
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -59,12 +62,23 @@ func (p Parsed) Resolve(catalog Catalog) (s *Statement, err error) {
 }
 
 func (r *resolver) grow(nodes int) {
+	if len(r.Relations) > 0 && r.ctx.Err() != nil {
+		panic(failure{context.Cause(r.ctx)})
+	}
 	if r.Nodes += nodes; r.Nodes > maxNodes {
 		panic(failure{errors.New("it is too large, counting each use of a view or CTE")})
 	}
 }
 
 func (r *resolver) doubt(why string) { r.Doubt = cmp.Or(r.Doubt, why) }
+
+func (r *resolver) checkSyntax(query *pg.SelectStmt) {
+	if query.GetIntoClause() != nil {
+		r.doubt("it creates a table")
+	} else if part := unfamiliarSyntax(query); part != "" {
+		r.doubt(doubtSyntax + " (" + part + ")")
+	}
+}
 
 func (r *resolver) statement(n *pg.Node, s *scope) {
 	inside := func(use Use, query *pg.Node, s *scope) {
@@ -73,6 +87,7 @@ func (r *resolver) statement(n *pg.Node, s *scope) {
 	}
 	switch m := n.GetNode().(type) {
 	case *pg.Node_SelectStmt:
+		r.checkSyntax(m.SelectStmt)
 		r.Query = r.query(m.SelectStmt, s)
 	case *pg.Node_ExplainStmt:
 		r.Explain, r.Start = true, r.afterExplain()
@@ -167,7 +182,7 @@ func (p Parsed) Arguments() []*Expr {
 		node = explain.GetQuery()
 	}
 	holder := &pg.SelectStmt{ValuesLists: []*pg.Node{pg.MakeListNode(node.GetExecuteStmt().GetParams())}}
-	s, err := Parsed{p.text, &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: holder}}}.Resolve(only{})
+	s, err := Parsed{p.text, &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: holder}}}.Resolve(context.Background(), only{})
 	if err != nil {
 		return nil
 	}
@@ -181,7 +196,7 @@ func Conditions(text string, on *Relation) ([]*Expr, *Item, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	s, err := p.Resolve(only{on})
+	s, err := p.Resolve(context.Background(), only{on})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -1,10 +1,3 @@
-// Package resolve turns SQL into a tree of query blocks in which every name is
-// bound, and whose tables, columns and conditions keep their places in the text.
-// It alone reads the parser's tree. The conjunctive query and the steered text
-// are both views of the result.
-//
-// A view or a CTE is resolved afresh at each use, so an [Item] stands for one
-// reading of a table. A tree never changes once it is returned.
 package resolve
 
 import (
@@ -29,6 +22,8 @@ type Statement struct {
 	Explain bool
 	// Relations lists the known relations that it reads or changes, also through views.
 	Relations []*Relation
+	// Unqualified lists, once each, those that its own text names without their schema.
+	Unqualified []*Relation
 	// Doubt, if set, says why the tree is too uncertain to change the statement by it.
 	Doubt string
 	// Shadows is set if a CTE shares its name with another, or with a table that is read.
@@ -108,8 +103,8 @@ type Output struct {
 type SortKey struct {
 	*Expr
 	Descending bool
-	// Custom is set if USING or NULLS departs from the order of an ordinary index.
-	Custom bool
+	// Custom is set if USING or NULLS departs from the order of an ordinary index, and Using if the former does.
+	Custom, Using bool
 }
 
 // CTE is an entry of a WITH clause.
@@ -127,6 +122,9 @@ type CTE struct {
 func (c *CTE) Inlined() bool {
 	return !c.materialized && !c.recursive && (len(c.uses) == 1 || c.notMaterialized)
 }
+
+// Unused reports whether nothing that runs names the CTE.
+func (c *CTE) Unused() bool { return len(c.uses) == 0 }
 
 // Shared reports whether several places name the CTE.
 func (c *CTE) Shared() bool { return len(c.uses) > 1 }
@@ -178,9 +176,8 @@ type Item struct {
 	// Query is that of a subquery, and Reads lists the known relations in it.
 	Query *Query
 	Reads []*Relation
-	// CTE is set for a use of one, whose query with its parentheses is at Body.
-	CTE  *CTE
-	Body Span
+	// CTE is set for a use of one.
+	CTE *CTE
 	// Call is that of a function, if it is a single one.
 	Call *Expr
 	// Why says what an unresolved item is. Refused is set if it cannot even be left out.
@@ -191,8 +188,9 @@ type Item struct {
 	Left, Right *Item
 	// On holds the conditions that AND joins, and the equalities of USING or NATURAL.
 	On []*Expr
-	// Merged are the columns that those make of two.
-	Merged []*Column
+	// Merged are the columns that those make of two. Natural is set if the text does not list them.
+	Merged  []*Column
+	Natural bool
 }
 
 // Is reports whether the item, which may be nil, is a stored table with that role.
@@ -228,6 +226,9 @@ type Column struct {
 	Used, Starred bool
 }
 
+// Ref returns a reference to the column that is written nowhere.
+func (c *Column) Ref() *Expr { return &Expr{Kind: ColumnRef, Column: c, Name: c.Name, Text: c.Name} }
+
 // Source returns the column of which c is a plain copy, or nil.
 func (c *Column) Source() *Column {
 	switch {
@@ -259,6 +260,44 @@ func (q *Query) AfterJoin() []*Expr {
 		exprs = append(exprs, key.Expr)
 	}
 	return slices.DeleteFunc(exprs, func(e *Expr) bool { return e == nil })
+}
+
+// Arms yields the operands of a set operation that are none themselves, or else the query.
+func (q *Query) Arms() iter.Seq[*Query] {
+	return func(yield func(*Query) bool) { q.arms(yield) }
+}
+
+func (q *Query) arms(yield func(*Query) bool) bool {
+	if q.Left == nil {
+		return yield(q)
+	}
+	return q.Left.arms(yield) && q.Right.arms(yield)
+}
+
+// Limited reports whether a LIMIT or an OFFSET may leave out rows.
+func (q *Query) Limited() bool { return q.Limit != nil && q.Limit.Kind != Null || q.Skips() }
+
+// Skips reports whether an OFFSET may leave out rows.
+func (q *Query) Skips() bool {
+	return q.Offset != nil && q.Offset.Kind != Null && (q.Offset.Kind != Integer || q.Offset.Text != "0")
+}
+
+// HasWindow reports whether the query calls a function over a window.
+func (q *Query) HasWindow() bool {
+	return slices.ContainsFunc(q.AfterJoin(), func(e *Expr) bool { return e.Has(func(e *Expr) bool { return e.Window }) })
+}
+
+// ReturnsSets reports whether a function can make several rows of one of the join's.
+func (q *Query) ReturnsSets() bool {
+	return q.Calls(func(k FunctionKind) bool { return k == SetReturning })
+}
+
+// Expression returns the output that e names or numbers, or else e. It is nil for the output of a set operation.
+func (q *Query) Expression(e *Expr) *Expr {
+	if e.Kind == OutputRef {
+		return q.Outputs[e.Number].Expr
+	}
+	return e
 }
 
 // Grouped reports whether the query makes groups of its rows, or one row of all.

@@ -50,7 +50,8 @@ type UserDefined struct {
 // Overload is an operator or a function that is not built in.
 type Overload struct {
 	Name string `json:"name"`
-	// Types are those of its arguments, named as [Column].Type is. A pseudo-type such as anyelement is "".
+	// Types are those of its arguments, named as [Column].Type is. A pseudo-type such as
+	// anyelement is "". They are nil if it takes a varying number.
 	Types []string `json:"types"`
 }
 
@@ -213,4 +214,17 @@ func StatisticsOf(r *Relation, column int) (distinct float64, s *scalar.Statisti
 // TypeOf returns a column's type with the collation that applies to it.
 func TypeOf(g *Graph, c *Column) scalar.Type {
 	return scalar.Type{Name: c.Type, Collation: cmp.Or(c.Collation, g.Collation)}
+}
+
+// Stored describes the table that an item reads, or returns nil if it is not a known table.
+func Stored(g *Graph, it *resolve.Item) *Relation {
+	switch {
+	case it.Is(resolve.Mapped):
+		return &g.Tables[it.Relation.Index].Relation
+	case it.Is(resolve.Dictionary):
+		return &g.Dictionaries[it.Relation.Index].Relation
+	case it.Is(resolve.Unmapped):
+		return &g.Others[it.Relation.Index]
+	}
+	return nil
 }

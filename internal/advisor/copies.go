@@ -1,0 +1,133 @@
+package advisor
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/pgsumrdf/pgsumrdf/estimator"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/write"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
+)
+
+// copyKey holds all that a steered copy depends on. Texts that differ only in comments or spacing share an estimate, but not a copy.
+type copyKey struct {
+	// scope tells roles apart, whose privileges and policies bear on the server's plans.
+	scope, sql, values string
+	backend            plan.Backend
+	reveals            bool
+	// estimator changes when lookups have found new constants.
+	estimator *estimator.Estimator
+}
+
+// steeredCopy is a statement's steered form for given values, or why it has none.
+type steeredCopy struct {
+	err      error
+	text     *steer.Steered
+	steering *proxy.Steering
+	settings string // as records show them
+	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
+	hurried int
+}
+
+func newCopies(bytes uint64) *otter.Cache[copyKey, *steeredCopy] {
+	return otter.Must(&otter.Options[copyKey, *steeredCopy]{
+		MaximumWeight: bytes,
+		Weigher: func(key copyKey, c *steeredCopy) uint32 {
+			size := entryBytes + len(key.scope) + len(key.sql) + len(key.values)
+			if c.text != nil {
+				size += 8 * len(c.text.SQL) // with the places of its pieces
+			}
+			return weight(size)
+		},
+	})
+}
+
+// worthRetry is how many times as long as a search a plan must take, for a hurried one to be searched for again.
+const worthRetry = 4
+
+// copyOf returns the cached copy, or makes it.
+func (s *session) copyOf(x *execution, backend plan.Backend, reveals bool) *steeredCopy {
+	gen, e, in := x.generation, x.estimate, &s.settings.current
+	key := copyKey{in.key, x.sql, x.valuesKey(x.encoding, nil), backend, reveals, e.estimator}
+	cached, _ := gen.copies.GetIfPresent(key)
+	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
+		return cached
+	}
+	c, ctx := gen.config, x.allowance.context()
+	r := steer.Request{
+		SQL: x.sql, Statement: &x.statement.Statement, Params: e.params, Estimator: e.estimator,
+		Backend: backend, Reveals: reveals, Restricted: e.graph.HidesRowsFrom(in.Role), AnyOrder: c.Steering.AnyOrder,
+		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
+		Memory: s.advisor.steerer.memory, Scope: in.key,
+	}
+	out, lasting := &steeredCopy{err: reason.Cheap}, true
+	// A shared translation spares a cheap statement the parser, but lacks the places of this text.
+	if !x.statement.shared || !steer.IsCheap(ctx, r) {
+		if x.statement.shared {
+			r.Statement, r.Params = &gen.translateAlone(&x.allowance, x.text, in)[0].Statement, e.shown
+		}
+		out, lasting = s.newCopy(ctx, x, r)
+	}
+	if why := reason.Of(out.err); why == reason.Late || why == reason.SlowCheck || out.err == nil && out.text.Hurried && out.text.Cost > worthRetry*r.Budget {
+		if out.hurried = 1; cached != nil {
+			out.hurried += cached.hurried
+		}
+	}
+	if lasting && !x.allowance.wasCancelled() && (!errors.Is(out.err, reason.Cheap) || gen.repeatedCopies.again(key)) {
+		gen.copies.Set(key, out)
+	}
+	return out
+}
+
+// newCopy plans a statement. The result lasts unless the server could not answer just now.
+func (s *session) newCopy(ctx context.Context, x *execution, r steer.Request) (out *steeredCopy, lasting bool) {
+	if r.Statement.Template == nil { // the deadline has passed while it was translated
+		return &steeredCopy{err: reason.Late}, true
+	}
+	lasting = true
+	if conn, ok := s.conn.(inquirer); ok {
+		r.Inquire = func(ctx context.Context, sql string, settings []plan.Setting) (string, error) {
+			reply, err := conn.InquireContext(ctx, sql, forProxy(settings))
+			if refusal, ok := errors.AsType[*proxy.ServerError](err); ok {
+				// The message could quote the client's values. Its own run will tell it what is wrong.
+				lasting, err = strings.HasPrefix(refusal.Code, "22") || strings.HasPrefix(refusal.Code, "42"), errors.New("SQLSTATE "+refusal.Code)
+				s.noteDenial(x, conn, refusal)
+			} else if err != nil && !errors.Is(err, context.DeadlineExceeded) {
+				lasting = false
+			}
+			return reply, err
+		}
+	}
+	text, err := steer.Plan(ctx, r)
+	if err != nil {
+		return &steeredCopy{err: err}, lasting
+	}
+	text.Scans = nil // they would keep the whole tree of the statement alive
+	out = &steeredCopy{text: text, steering: &proxy.Steering{SQL: text.SQL, Position: text.Position, Settings: forProxy(text.Settings)}}
+	for _, setting := range text.Settings {
+		if setting.Name != write.AdviceSetting {
+			out.settings = strings.TrimSpace(out.settings + " " + setting.Name + "=" + setting.Value)
+		}
+	}
+	return out, lasting
+}
+
+// inquirer is a connection with a server behind it.
+type inquirer interface {
+	proxy.Inquirer
+	proxy.ContextSession
+}
+
+func forProxy(settings []plan.Setting) []proxy.Setting {
+	converted := make([]proxy.Setting, len(settings))
+	for i, setting := range settings {
+		converted[i] = proxy.Setting(setting)
+	}
+	return converted
+}
