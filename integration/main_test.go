@@ -30,6 +30,9 @@ func TestMain(m *testing.M) {
 }
 
 var buildOnce = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("PGSUMRDF_BINARY"); path != "" {
+		return filepath.Abs(path)
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		return build("pgsumrdf", nil, "-race")
 	}
@@ -37,6 +40,7 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 })
 
 // binary returns the path of pgsumrdf, built once, with the race detector if the tests have it.
+// PGSUMRDF_BINARY names another, such as the last release, to show that a test finds what that got wrong.
 func binary(t testing.TB) string {
 	t.Helper()
 	path, err := buildOnce()
