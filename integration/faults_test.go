@@ -18,62 +18,13 @@ const (
 	count1800 = "SELECT count(*)" + threeHops
 )
 
-// faultRig is a proxy in front of testdata/faults.sql.
-type faultRig struct {
-	*proxyProcess
-	db    *pgtest.Database
-	marks int
-}
-
 func faultsDatabase(t *testing.T, mode string) *pgtest.Database {
 	roles := createRoles("faults_reader", "faults_confined", "faults_columns", "faults_nobody")
 	return pgtest.NewDatabaseOn(t, steeringServer(t, mode), roles, readFile(t, "testdata/faults.sql"), "VACUUM")
 }
 
-func newFaultRig(t *testing.T, db *pgtest.Database, upstream, config string, tables ...string) *faultRig {
-	config += "\n[freshness]\nrebuild = false\ninterval = '100ms'\n[sample]\nfraction = 0.0\n[estimate]\nbudget = '10s'\nstddev_budget = '0s'\n"
-	for _, table := range tables {
-		config += fmt.Sprintf("[[graph]]\nname = '%s'\n[[graph.triple_table]]\nname = '%[1]s'\nsubject = 's'\npredicate = 'p'\nobject = 'o'\n", table)
-	}
-	w := newWorkspace(t)
-	w.configure(upstream, config)
-	w.run("summarize").ok(t)
-	return &faultRig{proxyProcess: w.serve(), db: db}
-}
-
-func (r *faultRig) play(t *testing.T, addr, role string, steps ...step) []string {
-	t.Helper()
-	lines, err := transcript(addr, r.db.Name, role, steps...)
-	must(t, err)
-	return lines
-}
-
-// compare wants the same replies both ways, and a text among them. It returns the new records.
-func (r *faultRig) compare(t *testing.T, role, want string, steps ...step) []logRecord {
-	t.Helper()
-	direct := r.play(t, r.db.Server.Addr(), role, steps...)
-	if difference := firstDifference(direct, r.play(t, r.Addr, role, steps...)); difference != "" {
-		t.Error(difference)
-	}
-	if !strings.Contains(strings.Join(direct, "\n"), want) {
-		t.Errorf("no %s in %.2000s", want, direct)
-	}
-	return r.newRecords(t)
-}
-
-// newRecords returns those since the last call, by logging a statement to mark the end.
-func (r *faultRig) newRecords(t *testing.T) (records []logRecord) {
-	r.marks++
-	isMark := func(n int) func(logRecord) bool {
-		return func(l logRecord) bool { return strings.HasSuffix(l.SQL, fmt.Sprint("-- mark ", n)) }
-	}
-	r.play(t, r.Addr, "postgres", simple(fmt.Sprint("SELECT FROM t WHERE s = 0 -- mark ", r.marks)))
-	eventually(t, "the log", func() bool { records = r.records(); return slices.ContainsFunc(records, isMark(r.marks)) })
-	return records[slices.IndexFunc(records, isMark(r.marks-1))+1 : slices.IndexFunc(records, isMark(r.marks))]
-}
-
 // pagesRead runs a query, and returns how many pages that took.
-func (r *faultRig) pagesRead(t *testing.T, url, sql string) int {
+func (r *rig) pagesRead(t *testing.T, url, sql string) int {
 	var plans []struct {
 		Plan struct {
 			Hit  int `json:"Shared Hit Blocks"`
@@ -84,16 +35,14 @@ func (r *faultRig) pagesRead(t *testing.T, url, sql string) int {
 	return plans[0].Plan.Hit + plans[0].Plan.Read
 }
 
-func isSteered(r logRecord) bool { return r.Action == "rewritten" || r.Action == "hinted" }
-
 func TestSteeringDoesNoHarm(t *testing.T) {
 	on := func(table string) string { return strings.ReplaceAll(count1800, " t ", " "+table+" ") }
 	prepare, bind, execute := &pgproto3.Parse{Name: "j", Query: count1800}, &pgproto3.Bind{PreparedStatement: "j"}, &pgproto3.Execute{}
-	for _, mode := range []string{"rewrite", "hint"} {
+	for _, mode := range steeringModes {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()
 			db := faultsDatabase(t, mode)
-			r := newFaultRig(t, db, db.URL, "mode = '"+mode+"'\n[steering]\ncheap = '0s'\nguard = false\nall_roles = true", "t", "numbers", "texts", "watched")
+			r := newRig(t, db, db.URL, "mode = '"+mode+"'\n[steering]\ncheap = '0s'\nguard = false\nall_roles = true", "t", "numbers", "texts", "watched")
 			for _, role := range []string{"postgres", "faults_reader"} {
 				if records := r.compare(t, role, `["1800"]`, simple(count1800)); !isSteered(records[0]) {
 					t.Fatalf("the join of these tests is not steered for %s: %s", role, records[0].Reason)
@@ -142,8 +91,9 @@ func TestSecretsAndRecordsAreKept(t *testing.T) {
 	db := faultsDatabase(t, "rewrite")
 	host, port, _ := net.SplitHostPort(db.Server.Addr())
 	upstream := fmt.Sprintf("host=db.invalid hostaddr=%s port=%s user=postgres dbname=%s keepalives=1 gssencmode=disable", host, port, db.Name)
-	r := newFaultRig(t, db, upstream, "mode = 'rewrite'\n[steering]\ncheap = '0s'", "t", "shown")
+	r := newRig(t, db, upstream, "mode = 'rewrite'\n[steering]\ncheap = '0s'", "t", "shown")
 
+	wantSteered(t, r.compare(t, "postgres", `["1800"]`, simple(count1800)), count1800)
 	for role, want := range map[string]string{"faults_nobody": "42501", "faults_columns": `["1800"]`} {
 		steps := []step{simple(count1800), extended("EXPLAIN " + count1800), simple("SELECT current_query()" + threeHops + " LIMIT 1"), simple(showSettings)}
 		if records := r.compare(t, role, want, steps...); slices.ContainsFunc(records, isSteered) {

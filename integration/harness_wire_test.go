@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -47,14 +48,15 @@ func transcript(addr, database, role string, steps ...step) ([]string, error) {
 	err = r.until("ReadyForQuery")
 	r.lines = nil
 	for i := 0; err == nil && i < len(steps); i++ {
+		if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+			return nil, err
+		}
 		// An empty query marks the end, however many messages the server has skipped.
 		for _, m := range slices.Concat(steps[i], step{&pgproto3.Sync{}}, simple("")) {
 			r.Send(m)
 		}
 		r.lines = append(r.lines, fmt.Sprint("step ", i))
-		if err = r.until("EmptyQueryResponse"); err == nil {
-			err = r.until("ReadyForQuery")
-		}
+		err = r.untilEndOfStep()
 	}
 	r.Send(&pgproto3.Terminate{})
 	_ = r.Flush() // the replies are complete
@@ -65,6 +67,18 @@ func transcript(addr, database, role string, steps ...step) ([]string, error) {
 type replies struct {
 	*pgproto3.Frontend
 	lines, rows []string
+}
+
+// untilEndOfStep passes over the EmptyQueryResponse with which the server answers an Execute of a portal whose Bind has failed.
+func (r *replies) untilEndOfStep() error {
+	for {
+		if err := r.until("EmptyQueryResponse"); err != nil {
+			return err
+		}
+		if strings.HasPrefix(r.lines[len(r.lines)-2], `{"Type":"ReadyForQuery"`) {
+			return r.until("ReadyForQuery")
+		}
+	}
 }
 
 func (r *replies) until(kind string) error {
@@ -85,10 +99,13 @@ func (r *replies) until(kind string) error {
 func (r *replies) note(m pgproto3.BackendMessage) {
 	switch m := m.(type) {
 	case *pgproto3.DataRow:
-		r.rows = append(r.rows, fmt.Sprintf("%q", m.Values))
-		if slices.ContainsFunc(m.Values, func(v []byte) bool { return v == nil }) {
-			r.rows[len(r.rows)-1] += fmt.Sprint(" NULL at ", slices.IndexFunc(m.Values, func(v []byte) bool { return v == nil }))
+		row := fmt.Sprintf("%q", m.Values)
+		for i, value := range m.Values {
+			if value == nil {
+				row += " NULL at " + strconv.Itoa(i)
+			}
 		}
+		r.rows = append(r.rows, row)
 		return
 	case *pgproto3.NoticeResponse:
 		r.lines = append(r.lines, fmt.Sprintf("%s at %d: %s", m.Severity, m.Position, m.Message))
@@ -106,6 +123,17 @@ func (r *replies) note(m pgproto3.BackendMessage) {
 	}
 	line, _ := json.Marshal(m) // every message can be
 	r.lines, r.rows = append(append(r.lines, r.rows...), string(line)), nil
+}
+
+// byStep cuts a transcript into the replies to each step.
+func byStep(lines []string) (steps [][]string) {
+	for _, line := range lines {
+		if strings.HasPrefix(line, "step ") {
+			steps = append(steps, nil)
+		}
+		steps[len(steps)-1] = append(steps[len(steps)-1], line)
+	}
+	return steps
 }
 
 // firstDifference returns "" if the transcripts are equal.

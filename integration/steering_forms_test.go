@@ -42,7 +42,7 @@ type steeredForms struct {
 }
 
 func onEachBackend(t *testing.T, cheap string, test func(*steeredForms)) {
-	for _, mode := range []string{"rewrite", "hint"} {
+	for _, mode := range steeringModes {
 		t.Run(mode, func(t *testing.T) {
 			db, w := pgtest.NewDatabaseOn(t, steeringServer(t, mode), readFile(t, "testdata/forms.sql")), newWorkspace(t)
 			w.configure(db.URL, fmt.Sprintf("mode = %q\n[steering]\ncheap = %q\nguard = false\n%s", mode, cheap, formsGraphs))
@@ -185,6 +185,9 @@ func TestAGoodPlanIsLeftAlone(t *testing.T) {
 		if !strings.Contains(r.Reason, "about as good") {
 			f.Errorf("it was %s: %s", r.Action, r.Reason)
 		}
+		// PostgreSQL has no statistics on this tenant, so here there is something to gain.
+		f.steered("COSTS OFF", "SELECT count(*) FROM facts a, facts b, facts c WHERE a.tenant = 99 AND b.tenant = 99 AND c.tenant = 99 "+
+			"AND a.p = 991 AND b.p = 992 AND b.o = a.o AND c.p = 993 AND c.o = b.o")
 	})
 }
 

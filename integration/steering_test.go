@@ -34,17 +34,6 @@ name = "g"
 
 const steerable = "SELECT count(*) FROM triples a, triples b, triples c WHERE a.o = b.s AND b.o = c.s AND a.p = 1 AND b.p = 1 AND c.p = 4"
 
-// steeringServer has what a mode needs.
-func steeringServer(t *testing.T, mode string) *localpg.Server {
-	if mode != "hint" {
-		return pgtest.Shared(t)
-	}
-	if pgtest.NewDatabase(t).Int(t, "SELECT current_setting('server_version_num')::int") >= 190000 {
-		return pgtest.Start(t, localpg.Options{Settings: map[string]string{"shared_preload_libraries": "pg_plan_advice"}})
-	}
-	return pgtest.Start(t, localpg.Options{Libraries: []string{pgtest.HintPlan(t)}})
-}
-
 func serveSteering(t *testing.T, server *localpg.Server, mode, steering string) (*pgtest.Database, *proxyProcess) {
 	db := pgtest.NewDatabaseOn(t, server, readFile(t, "testdata/steering.sql"))
 	w := newWorkspace(t)
@@ -127,6 +116,9 @@ func TestWhatIsSteered(t *testing.T) {
 	}
 	if shown := p.run("estimate", steerable).ok(t); !strings.Contains(shown, "JOIN") {
 		t.Errorf("estimate does not show the rewritten statement:\n%s", shown)
+	}
+	if r := p.waitForRecords(1)[0]; !isSteered(r) {
+		t.Errorf("the plain join was %s: %s", r.Action, r.Reason)
 	}
 	n := 1
 	for sql, reason := range map[string]string{

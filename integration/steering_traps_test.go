@@ -2,28 +2,26 @@ package integration
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
 
 // inBothModes runs a test against a proxy in each steering mode. action is what a steered record says.
 func inBothModes(t *testing.T, test func(t *testing.T, db *pgtest.Database, p *proxyProcess, action string)) {
-	t.Run("rewrite", func(t *testing.T) {
-		db, p := serveSteering(t, pgtest.Shared(t), "rewrite", "guard = false")
-		test(t, db, p, "rewritten")
-	})
-	t.Run("hint", func(t *testing.T) {
-		db, p := serveSteering(t, pgtest.Start(t, localpg.Options{Libraries: []string{pgtest.HintPlan(t)}}), "hint", "guard = false")
-		test(t, db, p, "hinted")
-	})
+	for _, mode := range steeringModes {
+		t.Run(mode, func(t *testing.T) {
+			db, p := serveSteering(t, steeringServer(t, mode), mode, "guard = false")
+			test(t, db, p, map[string]string{"rewrite": "rewritten", "hint": "hinted"}[mode])
+		})
+	}
 }
 
-func TestTwentyAtoms(t *testing.T) {
+func TestSteeringTwentyAtoms(t *testing.T) {
 	join := func(column string) string {
 		sql := "SELECT count(*) FROM triples t0"
 		for i := 1; i < 20; i++ {
@@ -43,8 +41,9 @@ func TestTwentyAtoms(t *testing.T) {
 		if chain.Action != action {
 			t.Errorf("the chain was %s: %s", chain.Action, chain.Reason)
 		}
-		// With its limits lifted, the planner would take hours over the star.
-		if (star.Action == action) != (action == "rewritten") {
+		// With its limits lifted, the planner would take hours over the star. Advice can order it in stages instead.
+		advised := strings.Contains(p.run("check").ok(t), "pg_plan_advice is loaded")
+		if (star.Action == action) != (action == "rewritten" || advised) {
 			t.Errorf("the star was %s: %s", star.Action, star.Reason)
 		}
 	})
@@ -81,10 +80,26 @@ func TestSteeringAvoidsTraps(t *testing.T) {
 			return describeError(err) + w.query("SET TIME ZONE 9") + w.transcript(w.ExecBatch(w.t.Context(), batch))
 		},
 	}
-	inBothModes(t, func(t *testing.T, db *pgtest.Database, p *proxyProcess, _ string) {
+	// The other traps may be avoided by leaving the statement alone.
+	meantToBeSteered := []string{"grouping by a merged column", "an untyped parameter in two places"}
+	inBothModes(t, func(t *testing.T, db *pgtest.Database, p *proxyProcess, action string) {
+		seen := 0
 		for name, trap := range traps {
-			if got, want := trap(newWitness(t, p.via(db.URL))), trap(newWitness(t, db.URL)); got != want {
+			proxied := newWitness(t, p.via(db.URL))
+			if got, want := trap(proxied), trap(newWitness(t, db.URL)); got != want {
 				t.Errorf("%s:\ngave   %.1000s\nwanted %.1000s", name, got, want)
+			}
+			control := steerable + " -- after " + name
+			proxied.query(control)
+			var records []logRecord
+			eventually(t, "the record of the control", func() bool {
+				records = p.records()[seen:]
+				return slices.ContainsFunc(records, func(r logRecord) bool { return r.SQL == control })
+			})
+			seen += len(records)
+			wantSteered(t, records, control)
+			if r := records[0]; slices.Contains(meantToBeSteered, name) && r.Action != action {
+				t.Errorf("%s was %s: %s", name, r.Action, r.Reason)
 			}
 		}
 	})
