@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,6 +14,8 @@ import (
 type session struct {
 	role  string
 	steps []step
+	// The steps of a survey stand alone after the first, and subjects has the statement of each.
+	subjects map[int]statement
 }
 
 // GoString is how a failure is shown.
@@ -45,11 +48,19 @@ type scripter struct {
 	inline, prepared []bool
 }
 
-func (d dice) session(w world) session {
+func (d dice) role() string {
+	return d.pick("postgres", "postgres", "postgres", "world_reader", "world_reader", "world_columns", "world_tenant", "world_tenant")
+}
+
+func (d dice) script(w world) session {
 	g := &scripter{dice: d, world: w}
-	s := session{role: d.pick("postgres", "postgres", "postgres", "world_reader", "world_reader", "world_columns", "world_tenant", "world_tenant")}
+	s := session{role: d.role()}
 	for i := range 1 + d.below(4) {
-		g.statements, g.inline, g.prepared = append(g.statements, d.statement(w, i != 2)), append(g.inline, d.oneIn(3)), append(g.prepared, false)
+		var twists []twist
+		if i%2 == 1 {
+			twists = d.twists("")
+		}
+		g.statements, g.inline, g.prepared = append(g.statements, d.statement(w, []temper{tame, tame, wild, modest}[i], twists)), append(g.inline, d.oneIn(3)), append(g.prepared, false)
 	}
 	// As lists, which rapid can shorten anywhere.
 	stretch := rapid.SliceOfN(rapid.Custom(g.step), 1, 8)
@@ -97,8 +108,14 @@ func (g *scripter) parse(name string, i int) *pgproto3.Parse {
 		return &pgproto3.Parse{Name: name, Query: s.inline()}
 	}
 	p := &pgproto3.Parse{Name: name, Query: s.sql}
+	var termOID uint32
 	if g.oneIn(3) {
-		p.ParameterOIDs = slices.Repeat([]uint32{g.world.terms.oid}, len(s.constants))
+		termOID = g.world.terms.oid
+	}
+	if termOID != 0 || slices.ContainsFunc(s.constants, func(c constant) bool { return c.declared.oid != 0 }) {
+		for _, c := range s.constants {
+			p.ParameterOIDs = append(p.ParameterOIDs, cmp.Or(c.declared.oid, termOID))
+		}
 	}
 	return p
 }
@@ -111,8 +128,8 @@ func (g *scripter) bind(portal, name string, i int) *pgproto3.Bind {
 	if g.inline[i] {
 		return b
 	}
-	for _, constant := range g.statements[i].constants {
-		b.Parameters = append(b.Parameters, []byte(constant))
+	for _, c := range g.statements[i].constants {
+		b.Parameters = append(b.Parameters, []byte(c.text))
 	}
 	if n := len(b.Parameters); n > 0 && g.oneIn(5) {
 		other := []byte(g.world.terms.literal(1 + g.below(worldPredicates)))
@@ -176,12 +193,13 @@ func (g *scripter) command() string {
 	case 2:
 		return g.pick("SET ", "SET ", "SET LOCAL ") + g.pick("join_collapse_limit = 3", "enable_nestloop = off", "enable_hashjoin = off", "jit = off", "TIME ZONE 9",
 			"DateStyle = 'SQL, DMY'", "IntervalStyle = sql_standard", "array_nulls = off", "transform_null_equals = on", "search_path = nowhere, public",
+			"search_path = closed, public", "search_path = parts, public", "search_path = public, ext", "search_path = ops, pg_catalog, public",
 			"ROLE world_tenant", "ROLE world_nobody", "ROLE NONE", "row_security = off", "plan_cache_mode = force_generic_plan", "work_mem = 64")
 	}
 	return g.pick("INSERT INTO sink VALUES (1)", "INSERT INTO sink VALUES (2)", "SELECT 1", "SELECT 1/0", "SELECT sum(n) FROM sink", showSettings, showSettings,
 		"VACUUM sink", "RESET ALL", "DEALLOCATE ALL", "DISCARD ALL", "SELECT set_config('TimeZone', 'Asia/Tokyo', false)",
 		"CREATE TEMP TABLE items AS SELECT * FROM items WHERE id < 9", "CREATE TEMP TABLE terms AS SELECT * FROM terms, generate_series(1, 2) n",
-		"SELECT count(*) FROM pg_prepared_statements", "SELECT count(*) FROM pg_cursors WHERE name <> ''")
+		temporaryByDo, temporaryByRename, "SELECT count(*) FROM pg_prepared_statements", "SELECT count(*) FROM pg_cursors WHERE name <> ''")
 }
 
 func (g *scripter) migration() string {

@@ -57,10 +57,15 @@ type world struct {
 	encoded bool
 	// exact is unset if the summary is too small for the graph, so that estimates are off.
 	exact bool
+	has   features
+	// citextSchema is where that extension is, if anywhere. Its mere presence may change what is steered, as may that of operators.
+	citextSchema string
+	// operators is set if a user has overloaded some for built-in types.
+	operators bool
 }
 
 // newWorld takes types and layouts in turn, so that few seeds cover many.
-func newWorld(seed int) world {
+func newWorld(seed int, has features) world {
 	r := rand.New(rand.NewPCG(uint64(seed), 0))
 	w := world{
 		seed: seed, terms: termTypes[seed%len(termTypes)],
@@ -79,11 +84,15 @@ func newWorld(seed int) world {
 	case extra == 2:
 		w.indexes = append(w.indexes, "(o, s, p)", "(lower(note))", "USING hash (s)")
 	}
+	if w.has, w.operators = has, r.IntN(3) == 0; has.citext {
+		w.citextSchema = []string{"public", "ext", ""}[seed%3]
+	}
 	return w
 }
 
 func (w world) String() string {
-	return fmt.Sprintf("world %d: %s of %s, %s, indexes %s, encoded %t", w.seed, w.layout, w.terms.object, w.storage, w.indexes, w.encoded)
+	return fmt.Sprintf("world %d: %s of %s, %s, indexes %s, encoded %t, citext in %q, operators %t",
+		w.seed, w.layout, w.terms.object, w.storage, w.indexes, w.encoded, w.citextSchema, w.operators)
 }
 
 // The roles: one that may read all, one without the column secret, one under a policy, and one without rights.
@@ -104,9 +113,11 @@ func (w world) statements() string {
 	return "triples"
 }
 
+// term is the SQL for the term whose number an expression gives.
+func (w world) term(n string) string { return fmt.Sprintf(w.terms.spell, "("+n+")") }
+
 // schema has duplicates, NULLs, ids without a term, and a fifth predicate as ballast.
 func (w world) schema() string {
-	term := func(n string) string { return fmt.Sprintf(w.terms.spell, "("+n+")") }
 	sql := createRoles(worldRoles...) + `
 		DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET jit_above_cost = -1', current_database()); END $$;
 		CREATE DOMAIN node AS int CHECK (VALUE > 0);
@@ -130,8 +141,8 @@ func (w world) schema() string {
 		INSERT INTO items SELECT i, %s, i %% 7, jsonb_build_object('k', i %% 3), 'c' || i %% 4 FROM generate_series(1, 60) i;
 		CREATE INDEX ON items (resource);
 		CREATE TABLE sink (n bigint);`,
-		term("100 + get_byte(h, 0) % k"), term("p"), term("nullif(100 + get_byte(h, 1) % k, 101)"), w.seed, worldNodes,
-		term("i"), term("nullif(100 + i % 45, 103)"))
+		w.term("100 + get_byte(h, 0) % k"), w.term("p"), w.term("nullif(100 + get_byte(h, 1) % k, 101)"), w.seed, worldNodes,
+		w.term("i"), w.term("nullif(100 + i % 45, 103)"))
 	if w.storage == "inherited" {
 		sql += "WITH moved AS (DELETE FROM TABLE_ WHERE secret % 5 = 0 RETURNING *) INSERT INTO child SELECT * FROM moved; CREATE INDEX ON child (s, p);"
 	}
@@ -153,12 +164,13 @@ func (w world) schema() string {
 		}
 		sql += fmt.Sprintf("CREATE VIEW view%d %s AS SELECT s, o, note %s;", p, []string{"", "WITH (security_barrier)", "WITH (security_invoker)", ""}[p-1], from)
 	}
-	sql += `
+	sql += w.sideTables() + w.valueTables() + `
 		CREATE VIEW hops AS SELECT a.s, b.o, a.note FROM view1 a JOIN view4 b ON a.o = b.s;
 		CREATE FUNCTION loud(text) RETURNS bool LANGUAGE plpgsql AS $$ BEGIN RAISE NOTICE 'saw %', $1; RETURN true; END $$;
 		GRANT SELECT ON ALL TABLES IN SCHEMA public TO world_reader, world_tenant, world_columns;
 		GRANT ALL ON sink TO PUBLIC;
-		REVOKE SELECT ON GUARDED_ FROM world_columns;
+		REVOKE SELECT ON GUARDED_, private FROM world_columns;
+		GRANT SELECT (ref, name) ON private TO world_columns;
 		GRANT SELECT (s, o, g, note) ON GUARDED_ TO world_columns;
 		ALTER TABLE GUARDED_ ENABLE ROW LEVEL SECURITY;
 		CREATE POLICY everything ON GUARDED_ TO world_reader, world_columns USING (true);
