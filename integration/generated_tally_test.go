@@ -37,7 +37,7 @@ func (y *tally) of(what string) int {
 func (y *tally) addRecords(t testing.TB, records []logRecord, property func(sql string) []string) {
 	steered, faulty := map[string]bool{}, map[string]string{}
 	for _, r := range records {
-		outcome := fmt.Sprintf("%.90s", cmp.Or(r.Reason, r.Action))
+		outcome := fmt.Sprintf("%.140s", cmp.Or(r.Reason, r.Action))
 		if isSteered(r) {
 			outcome, steered[r.SQL] = steeredOutcome, true
 			for _, value := range property(r.SQL) {

@@ -66,6 +66,9 @@ func (s *session) copyOf(x *execution, backend plan.Backend, reveals bool) *stee
 		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
 		Memory: s.advisor.steerer.memory, Scope: in.key,
 	}
+	for _, p := range x.params {
+		r.ParamTypes = append(r.ParamTypes, p.OID)
+	}
 	out, lasting := &steeredCopy{err: reason.Cheap}, true
 	// A shared translation spares a cheap statement the parser, but lacks the places of this text.
 	if !x.statement.shared || !steer.IsCheap(ctx, r) {

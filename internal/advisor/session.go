@@ -228,10 +228,11 @@ func (r *request) valuesKey(encoding charset.Charset, literals []sqltocq.Param) 
 		case p.Value == nil:
 			key = append(key, 0)
 		case p.Binary:
-			key = binary.AppendUvarint(append(key, 1), uint64(p.OID))
+			key = append(key, 1)
 		default:
 			key = append(key, 2)
 		}
+		key = binary.AppendUvarint(key, uint64(p.OID))
 		key = append(binary.AppendUvarint(key, uint64(len(p.Value))), p.Value...)
 	}
 	return string(key)

@@ -169,6 +169,9 @@ func (r Reason) Error() string { return texts[r] }
 // Because adds a cause to the reason's words.
 func (r Reason) Because(cause error) error { return fmt.Errorf("%w: %w", r, cause) }
 
+// About names the part of the statement that the reason is about.
+func (r Reason) About(part string) error { return r.Worded(texts[r] + " (" + part + ")") }
+
 // Worded returns the reason in more exact words than its own.
 func (r Reason) Worded(text string) error { return worded{r, text} }
 

@@ -16,6 +16,8 @@ type Options struct {
 	AnyOrder bool
 	// Params are the bound values. One that is missing is taken to be harmless.
 	Params []sqltocq.Param
+	// ParamTypes has the OIDs of their types, or 0 where the server will infer one.
+	ParamTypes []uint32
 }
 
 // checker is the state of one descent. It keeps the first reason that it finds.
@@ -26,7 +28,7 @@ type checker struct {
 	err   error
 }
 
-func (c *checker) refuse(why reason.Reason) {
+func (c *checker) refuse(why error) {
 	if c.err == nil {
 		c.err = why
 	}
@@ -62,7 +64,7 @@ func Check(g *joingraph.Graph, o Options) error {
 	if err := Understood(g.Statement); err != nil {
 		return err
 	}
-	c := &checker{Graph: g, Options: o, types: typing.NewChecker(g.Schema)}
+	c := &checker{Graph: g, Options: o, types: typing.NewChecker(g.Schema, o.ParamTypes...)}
 	c.query(g.Query, nil, true)
 	return c.err
 }
@@ -142,18 +144,33 @@ func (c *checker) expr(e *resolve.Expr, b *joingraph.Block, mayFail bool) {
 	}
 	switch {
 	case isImpure(e):
-		c.refuse(reason.Impure)
+		c.refuse(reason.Impure.About(describe(e)))
 	case c.dependsOnOrder(e, b) && !c.AnyOrder:
 		c.refuse(reason.Order)
 	case mayFail, c.isTotal(e, b):
 	case c.isConstant(e), c.isIndexed(e, b):
 		mayFail = true
 	default:
-		c.refuse(reason.MayFail)
+		c.refuse(reason.MayFail.About(describe(e)))
 	}
 	for _, arg := range e.Args {
 		c.expr(arg, b, mayFail)
 	}
+}
+
+// describe names an operation, but none of its constants.
+func describe(e *resolve.Expr) string {
+	switch {
+	case e.Kind == resolve.Cast:
+		return "a cast to " + e.Name
+	case e.Kind == resolve.ScalarQuery:
+		return "a subquery that may have several rows"
+	case e.Kind == resolve.Call, e.Kind == resolve.Choice:
+		return e.Name
+	case e.Kind == resolve.Array, e.Kind == resolve.Subscript, e.Kind == resolve.ArrayQuery:
+		return "an array"
+	}
+	return "the operator " + e.Name
 }
 
 // isImpure reports whether e calls a function that is not known to give the same value under any plan.

@@ -37,7 +37,11 @@ func (c *checker) isTotal(e *resolve.Expr, b *joingraph.Block) bool {
 	case resolve.Between:
 		return comparesFirst(e.Args[1:], "<", "<=", ">", ">=")
 	case resolve.Any, resolve.All:
-		return typing.IsComparison(e.Name) && c.comparable(e.Name, c.operand(e.Args[0], b), c.operand(e.Args[1], b).element())
+		subject, elements := c.operand(e.Args[0], b), c.operand(e.Args[1], b)
+		if elements.Type = elements.Element(); elements.IsUntyped() {
+			elements.Type = subject.Type
+		}
+		return typing.IsComparison(e.Name) && c.comparable(e.Name, subject, elements)
 	case resolve.InQuery, resolve.AllOfQuery:
 		return c.comparesWithQuery(e, b)
 	case resolve.Choice:
@@ -76,8 +80,6 @@ func (c *checker) operand(e *resolve.Expr, b *joingraph.Block) operand {
 	return operand{t, t.IsUntyped() || c.isConstant(e) || t.Name == "" && e.Column == nil && c.isIndexed(e, b)}
 }
 
-func (o operand) element() operand { return operand{o.Element(), o.free} }
-
 func (c *checker) compares(operator string, x, y *resolve.Expr, b *joingraph.Block) bool {
 	if x.Kind == resolve.Row && y.Kind == resolve.Row {
 		return slices.EqualFunc(x.Args, y.Args, func(x, y *resolve.Expr) bool { return c.compares(operator, x, y, b) })
@@ -94,6 +96,7 @@ func (c *checker) comparable(operator string, x, y operand) bool {
 	case x.Category() == typing.Number && y.Category() == typing.Number, !x.free && !y.free:
 		return c.types.Comparable(x.Type, y.Type)
 	}
+	// A constant that is not of a type that we know may have an operator of its own, but then that is an overload.
 	return (x.free || c.types.IsOrdered(x.Type)) && (y.free || c.types.IsOrdered(y.Type))
 }
 

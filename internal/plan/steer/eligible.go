@@ -37,9 +37,9 @@ type scope struct {
 
 // Never returns the error that [Plan] would give for any values of the statement's parameters, or nil.
 func Never(r Request) error {
-	r.Params = nil
+	r.Params, r.ParamTypes = nil, nil
 	_, err := eligible(context.Background(), r)
-	if reason.Of(err) == reason.MayFail { // an indexed expression is recognised by its constants
+	if reason.Of(err) == reason.MayFail { // the types of parameters, or the constants of an indexed expression, may remove it
 		return nil
 	}
 	return err
@@ -67,7 +67,7 @@ func eligible(ctx context.Context, r Request) (scope, error) {
 	if err := withinBounds(g); err != nil {
 		return scope{}, err
 	}
-	if err := safety.Check(g, safety.Options{AnyOrder: r.AnyOrder, Params: r.Params}); err != nil {
+	if err := safety.Check(g, safety.Options{AnyOrder: r.AnyOrder, Params: r.Params, ParamTypes: r.ParamTypes}); err != nil {
 		return scope{}, err
 	}
 	switch {

@@ -22,8 +22,10 @@ type Request struct {
 	SQL       string
 	Statement *sqltocq.Statement
 	Params    []sqltocq.Param
-	Estimator *estimator.Estimator
-	Backend   plan.Backend
+	// ParamTypes is as in [safety.Options].
+	ParamTypes []uint32
+	Estimator  *estimator.Estimator
+	Backend    plan.Backend
 	// Reveals allows estimates in a hint.
 	Reveals bool
 	// Restricted is set if row policies may apply to the role on the graph's tables.

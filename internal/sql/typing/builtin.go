@@ -71,12 +71,12 @@ func IsComparison(name string) bool {
 	return name == "=" || name == "<>" || name == "<" || name == "<=" || name == ">" || name == ">="
 }
 
-// Operands returns the types of two operands. As in PostgreSQL, a string has that of the other.
+// Operands returns the types of two operands. As in PostgreSQL, one that is untyped has that of the other.
 func (c *Checker) Operands(a, b *resolve.Expr) (Type, Type) {
 	x, y := c.Of(a), c.Of(b)
-	if a.Kind == resolve.String && !y.IsUntyped() {
+	if x.IsUntyped() {
 		x = y
-	} else if b.Kind == resolve.String && !x.IsUntyped() {
+	} else if y.IsUntyped() {
 		y = x
 	}
 	return x, y
@@ -133,6 +133,15 @@ func (c *Checker) IsTotal(e *resolve.Expr) bool {
 func (c *Checker) Compares(name string, a, b *resolve.Expr) bool {
 	x, y := c.Operands(a, b)
 	return c.IsBuiltIn(name, x, y)
+}
+
+// ComparesElements is [Checker.Compares] for ANY or ALL over an array.
+func (c *Checker) ComparesElements(e *resolve.Expr) bool {
+	subject, elements := c.Of(e.Args[0]), c.Of(e.Args[1]).Element()
+	if elements.IsUntyped() {
+		elements = subject
+	}
+	return c.IsBuiltIn(e.Name, subject, elements)
 }
 
 // StrictOperands returns those of e of which a NULL makes e NULL.

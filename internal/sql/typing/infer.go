@@ -3,7 +3,9 @@ package typing
 import (
 	"cmp"
 	"slices"
+	"sync"
 
+	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/resolve"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
@@ -11,14 +13,16 @@ import (
 // Checker types the expressions of statements on one database. It is not safe for concurrent use.
 type Checker struct {
 	schema *schema.Graph
+	// params has the type that the client has declared for each parameter, or 0.
+	params []uint32
 	// Computed columns that use each other twice would otherwise take exponential time.
 	columns map[*resolve.Column]Type
 	exprs   map[*resolve.Expr]Type
 }
 
-// NewChecker returns one that has typed nothing yet.
-func NewChecker(g *schema.Graph) *Checker {
-	return &Checker{g, map[*resolve.Column]Type{}, map[*resolve.Expr]Type{}}
+// NewChecker returns one that has typed nothing yet. It takes the OIDs of the parameters' types, as far as they are known.
+func NewChecker(g *schema.Graph, params ...uint32) *Checker {
+	return &Checker{g, params, map[*resolve.Column]Type{}, map[*resolve.Expr]Type{}}
 }
 
 var boolean, integer, text = Type{Name: "bool"}, Type{Name: anyInteger}, Type{Name: "text"}
@@ -78,7 +82,7 @@ func (c *Checker) common(alternatives []*resolve.Expr) Type {
 	for _, e := range alternatives {
 		switch next := c.Of(e); {
 		case next.IsUntyped():
-			parameter = parameter || e.Kind == resolve.Param
+			parameter = parameter || e.Kind == resolve.Param && c.params == nil
 		case t.IsUntyped(), t == next:
 			t = next
 		case t.IsInteger() && next.IsInteger():
@@ -90,7 +94,7 @@ func (c *Checker) common(alternatives []*resolve.Expr) Type {
 		}
 	}
 	switch {
-	case parameter: // the client may have declared it as anything
+	case parameter: // the client may declare it as anything
 		return Type{}
 	case t.IsUntyped():
 		return text
@@ -115,8 +119,10 @@ func (c *Checker) Of(e *resolve.Expr) Type {
 	switch e.Kind {
 	case resolve.ColumnRef:
 		return c.Column(e.Column)
-	case resolve.Null, resolve.String, resolve.Param:
+	case resolve.Null, resolve.String:
 		return Type{Name: untyped}
+	case resolve.Param:
+		return c.param(e.Number)
 	case resolve.Integer:
 		return Type{Name: "int4"}
 	default:
@@ -127,6 +133,19 @@ func (c *Checker) Of(e *resolve.Expr) Type {
 		c.exprs[e] = t
 	}
 	return t
+}
+
+// builtInTypes is only read, and so can be shared.
+var builtInTypes = sync.OnceValue(pgtype.NewMap)
+
+func (c *Checker) param(n int) Type {
+	if n < 1 || n > len(c.params) || c.params[n-1] == 0 {
+		return Type{Name: untyped}
+	}
+	if t, ok := builtInTypes().TypeForOID(c.params[n-1]); ok {
+		return Type{Name: t.Name}
+	}
+	return Type{}
 }
 
 func (c *Checker) infer(e *resolve.Expr) Type {

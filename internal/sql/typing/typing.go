@@ -109,6 +109,10 @@ func (c *Checker) IsBuiltIn(name string, args ...Type) bool {
 		return false
 	}
 	mayPass := func(arg Type, parameter string) bool {
+		// A comparison within one family has a built-in match, which only one that is as exact can beat.
+		if family := ordered[arg.Name].family; IsComparison(name) && family != "" && family == ordered[args[0].Name].family && family == ordered[args[len(args)-1].Name].family {
+			return ordered[parameter].family == family || parameter == "" && arg.Name == "varchar"
+		}
 		return parameter == "" || arg.Name == "" || arg.IsUntyped() || arg.Name == parameter ||
 			arg.Category() != Alone && arg.Category() == ordered[parameter].category ||
 			strings.HasPrefix(arg.Name, "_") && strings.HasPrefix(parameter, "_")
