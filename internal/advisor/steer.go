@@ -1,7 +1,6 @@
 package advisor
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -17,7 +16,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/write"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
-	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
 // steerer is what sessions share about steering. It outlasts generations.
@@ -80,33 +78,6 @@ func isOlder(version string, major int) bool {
 	digits := len(version) - len(strings.TrimLeft(version, "0123456789"))
 	n, err := strconv.Atoi(version[:digits])
 	return err == nil && n < major
-}
-
-// unsteerable applies the rules that need no plan.
-func (x *execution) unsteerable() error {
-	c, e := x.generation.config, x.estimate
-	isIn := func(list []string) bool {
-		return slices.Contains(list, x.record.Fingerprint) || slices.Contains(list, steer.Fingerprint(&x.query.Statement))
-	}
-	switch {
-	case isIn(c.Steering.Exclude):
-		return reason.Excluded
-	case c.Steering.Only != nil && !isIn(c.Steering.Only):
-		return reason.NotListed
-	case x.statement.Command != sqltocq.Other:
-		return reason.Command
-	case x.record.Batch:
-		return reason.Batch
-	case x.converted:
-		return reason.Encoding
-	case !x.canSteer:
-		return reason.Protocol
-	case e.unknownConstant:
-		return reason.UnknownConstant
-	case slices.ContainsFunc(e.bound.Branches, func(b sqltocq.Branch) bool { return e.graph.DriftOf(b.Query) >= c.Freshness.StaleAt }):
-		return reason.Stale
-	}
-	return nil
 }
 
 // admit applies the rules that depend on the session, and on how earlier executions went.
