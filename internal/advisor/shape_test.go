@@ -103,6 +103,7 @@ func TestSharingATranslationChangesNoRecord(t *testing.T) {
 	for _, mode := range []config.Mode{config.Comment, config.Rewrite} {
 		c := testConfig()
 		c.Mode, c.Steering.Guard, c.Steering.Cheap.Duration = mode, false, 50_000
+		rewritten := 0
 		for _, outline := range outlinesToFill {
 			statements := make([]string, 60)
 			for i := range statements {
@@ -112,6 +113,7 @@ func TestSharingATranslationChangesNoRecord(t *testing.T) {
 			if shared == 0 {
 				t.Errorf("no statement like %s shared a translation", outline)
 			}
+			rewritten += strings.Count(strings.Join(together, ""), strconv.Quote(string(record.Rewritten)))
 			var alone []string
 			for _, sql := range statements {
 				own, _ := recordsOf(c, g, sql)
@@ -122,6 +124,9 @@ func TestSharingATranslationChangesNoRecord(t *testing.T) {
 					t.Fatalf("alone:    %s\ntogether: %s", alone[i], together[min(i, len(together)-1)])
 				}
 			}
+		}
+		if (rewritten > 0) != (mode == config.Rewrite) {
+			t.Errorf("in mode %v, %d statements were rewritten", mode, rewritten)
 		}
 	}
 }

@@ -74,10 +74,12 @@ func TestRewritingNeedsTheServersSettings(t *testing.T) {
 }
 
 func TestQueryInAnOpenPipelineIsNotLoggedAsSteered(t *testing.T) {
-	c, conn := testConfig(), newFakeConn()
-	c.Mode, conn.inPipeline = config.Rewrite, true
-	if r := steerRuns(t, c, conn, 1, instant)[0]; r.Action != record.Commented || !strings.Contains(r.Reason, "pipeline") {
-		t.Errorf("it was %s: %s", r.Action, r.Reason)
+	for inPipeline, want := range map[bool]record.Action{false: record.Rewritten, true: record.Commented} {
+		c, conn := testConfig(), newFakeConn()
+		c.Mode, conn.inPipeline = config.Rewrite, inPipeline
+		if r := steerRuns(t, c, conn, 1, instant)[0]; r.Action != want || strings.Contains(r.Reason, "pipeline") != inPipeline {
+			t.Errorf("with inPipeline %t it was %s: %s", inPipeline, r.Action, r.Reason)
+		}
 	}
 }
 
