@@ -18,6 +18,8 @@ func FuzzRewrite(f *testing.F) {
 	fixture := plantest.New(f)
 	for _, sql := range []string{
 		"SELECT * FROM " + plantest.Join,
+		"SELECT FROM " + plantest.Join,
+		"SELECT a.s FROM people, " + plantest.Join,
 		`SELECT"a".s FROM(t a JOIN t b ON(a.o=b.s))JOIN t c ON(c.p=a.p)LEFT JOIN terms d ON d.id=a.s JOIN people USING(id)WHERE(c.s=b.o AND(c.o=1001 OR c.o=$1))ORDER BY 1`,
 	} {
 		if _, errs := steer(fixture, sql, Request{}, allBackends...); !slices.Equal(errs, make([]error, len(allBackends))) {
@@ -86,8 +88,8 @@ func meaningOf(t *testing.T, f plantest.Fixture, sql string) (m meaning) {
 		t.Fatalf("%s is %d statements", sql, len(spans))
 	}
 	s := plantest.Resolve(t, f.Graph, sql[spans[0].Start:spans[0].End])
-	// The resolver may not find the places of clauses beside an empty select list, which a rewrite gives a table that nothing names.
-	if !strings.Contains(sql, "(SELECT  FROM ") {
+	// The resolver cannot find the clauses of a SELECT without outputs after a WITH, with which a rewrite starts.
+	if len(s.Query.Outputs) > 0 {
 		m.doubt = s.Doubt
 	}
 	for _, o := range s.Query.Outputs {
