@@ -124,15 +124,16 @@ func parseIndexes(stored *schema.Relation, relation *resolve.Relation) []Index {
 const notNullPrefix = "not null "
 
 // conditionKey is equal for the ways to say that a flag is set, or that it is not.
+// A negated IS TRUE or IS FALSE is neither, because it also holds for NULL.
 func conditionKey(c *resolve.Expr, base *resolve.Item) string {
 	truth := true
 	for {
 		switch {
 		case c.Kind == resolve.IsNotNull && truth:
 			return notNullPrefix + KeyOf(c.Args[0], base)
-		case c.Kind == resolve.Not, c.Name == "IS_FALSE", c.Is("=") && c.Args[1].Kind == resolve.Boolean && c.Args[1].Text == "false":
+		case c.Kind == resolve.Not, truth && c.IsTest("IS_FALSE"), c.Is("=") && c.Args[1].Kind == resolve.Boolean && c.Args[1].Text == "false":
 			truth = !truth
-		case c.Name == "IS_TRUE", c.Is("=") && c.Args[1].Kind == resolve.Boolean:
+		case truth && c.IsTest("IS_TRUE"), c.Is("=") && c.Args[1].Kind == resolve.Boolean:
 		case truth:
 			return KeyOf(c, base)
 		default:

@@ -81,7 +81,7 @@ func (g *builder) rejectsNull(c *resolve.Expr, b *Block, only *resolve.Column) (
 		return set
 	case c.Kind == resolve.Not && c.Args[0].Kind == resolve.IsNull:
 		return g.nullWith(c.Args[0].Args[0], b, only)
-	case c.Kind == resolve.IsNotNull, c.Name == "IS_TRUE", c.Name == "IS_FALSE",
+	case c.Kind == resolve.IsNotNull, c.IsTest("IS_TRUE"), c.IsTest("IS_FALSE"),
 		c.Kind == resolve.Any && c.Name == "=" && g.types.ComparesElements(c):
 		return g.nullWith(c.Args[0], b, only)
 	}

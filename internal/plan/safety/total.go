@@ -173,7 +173,7 @@ func (c *checker) isIndexed(e *resolve.Expr, b *joingraph.Block) bool {
 // finds out only when a row meets it that it is no regular expression, or ends in an escape.
 func (c *checker) isPattern(e *resolve.Expr, regular bool) bool {
 	escape := `\`
-	if e.Name == "like_escape" && e.Args[1].Kind == resolve.String && len(e.Args[1].Text) == 1 {
+	if !regular && e.IsCall("like_escape") && len(e.Args) == 2 && e.Args[1].Kind == resolve.String && len(e.Args[1].Text) <= 1 {
 		e, escape = e.Args[0], e.Args[1].Text
 	}
 	return !e.Has(func(e *resolve.Expr) bool {
@@ -187,7 +187,7 @@ func (c *checker) isPattern(e *resolve.Expr, regular bool) bool {
 		case e.Kind == resolve.Cast && e.Modifiers == nil:
 			return false
 		default:
-			return regular || !e.Is("||") && e.Name != "lower" && e.Name != "upper" && e.Name != "concat"
+			return regular || !e.Is("||") && !e.IsCall("lower", "upper", "concat")
 		}
 		if regular {
 			return !isRegular(text)

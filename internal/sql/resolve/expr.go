@@ -115,6 +115,12 @@ func (e *Expr) Is(operator string) bool {
 	return e.Kind == Operator && e.Name == operator && len(e.Args) == 2
 }
 
+// IsTest reports whether e is the named [BooleanTest].
+func (e *Expr) IsTest(name string) bool { return e.Kind == BooleanTest && e.Name == name }
+
+// IsCall reports whether e calls one of the named functions.
+func (e *Expr) IsCall(names ...string) bool { return e.Kind == Call && slices.Contains(names, e.Name) }
+
 // IsLiteral reports whether e is a constant as it stands, or a parameter.
 func (e *Expr) IsLiteral() bool { return Null <= e.Kind && e.Kind <= Param }
 

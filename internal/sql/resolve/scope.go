@@ -106,7 +106,8 @@ func (r *resolver) assume(in row, name string) *Column {
 		return nil
 	}
 	it := in.open[0]
-	if len(in.open) > 1 {
+	// After the alias of a function, a name can also call another function on its value, as f.to_json does.
+	if len(in.open) > 1 || it.Kind == Function && name != "ordinality" {
 		r.doubt(doubtName)
 	}
 	if i := slices.IndexFunc(it.Columns, func(c *Column) bool { return c.Index < 0 && c.Name == name }); i >= 0 {
