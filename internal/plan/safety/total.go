@@ -22,8 +22,13 @@ func (c *checker) isTotal(e *resolve.Expr, b *joingraph.Block) bool {
 		resolve.And, resolve.Or, resolve.Not, resolve.IsNull, resolve.IsNotNull, resolve.BooleanTest,
 		resolve.Row, resolve.Clause, resolve.Collate, resolve.Exists:
 		return true
-	case resolve.Array, resolve.Subscript:
+	case resolve.Array:
 		return c.types.Of(e).Name != "" || !e.HasColumn() && !e.HasSubquery()
+	case resolve.Subscript: // its bounds are cast to int4
+		return c.types.Of(e).Name != "" && !slices.ContainsFunc(e.Args[1:], func(bound *resolve.Expr) bool {
+			name := c.types.Of(bound).Name
+			return name != "int2" && name != "int4" && !c.isConstant(bound)
+		})
 	case resolve.ArrayQuery:
 		return c.types.IsOrdered(c.types.Output(e.Item.Query, 0))
 	case resolve.ScalarQuery:
@@ -53,6 +58,10 @@ func (c *checker) isTotal(e *resolve.Expr, b *joingraph.Block) bool {
 	}
 }
 
+// totalAggregates leaves out those that refuse some values, as json_object_agg does a NULL key. It includes window functions.
+var totalAggregates = strings.Fields(`count sum avg min max bool_and bool_or every string_agg json_agg jsonb_agg any_value mode grouping
+	stddev stddev_pop stddev_samp variance var_pop var_samp row_number rank dense_rank percent_rank cume_dist lag lead first_value last_value`)
+
 // applies is isTotal for an operator or a function.
 func (c *checker) applies(e *resolve.Expr, b *joingraph.Block) bool {
 	switch {
@@ -61,7 +70,8 @@ func (c *checker) applies(e *resolve.Expr, b *joingraph.Block) bool {
 	case e.Function == resolve.SetReturning: // a plan may never get to call it
 		return (e.Name == "unnest" || e.Name == "generate_series" && len(e.Args) == 2) && c.isBuiltIn(e)
 	case e.Function.Aggregates() || e.Window:
-		return c.isBuiltIn(e)
+		// An array_agg of arrays fails unless they have the same dimensions.
+		return c.isBuiltIn(e) && (e.IsCall(totalAggregates...) || e.IsCall("array_agg") && len(e.Args) > 0 && c.types.IsOrdered(c.types.Of(e.Args[0])))
 	case e.Kind == resolve.Operator && len(e.Args) == 2 && strings.Contains(e.Name, "~"):
 		return c.types.IsTotal(e) && c.isPattern(e.Args[1], !strings.Contains(e.Name, "~~"))
 	}
