@@ -146,6 +146,8 @@ func (k *dependencyClosure) determines(e *resolve.Expr) bool {
 		return true
 	case e.IsAggregate(), e.Window && !e.Sorted:
 		return false
+	case k.block.Query.GroupingSets: // an expression can then have a value in rows where its columns are NULL
+		return k.isConstant(e)
 	case e.Column != nil:
 		return k.determinesColumn(e.Column)
 	}
@@ -172,5 +174,8 @@ func (k *dependencyClosure) determinesColumn(column *resolve.Column) bool {
 // hasGroup reports whether the block makes groups, and the two rows are of the same one.
 func (k *dependencyClosure) hasGroup() bool {
 	q := k.block.Query
-	return q.Grouped() && !q.GroupingSets && !slices.ContainsFunc(q.GroupBy, func(e *resolve.Expr) bool { return !k.equates(e) })
+	// Unlike [resolve.Query.Grouped], this must not count an aggregate that may be a subquery's own.
+	grouped := q.GroupBy != nil || q.Having != nil ||
+		slices.ContainsFunc(q.AfterJoin(), func(e *resolve.Expr) bool { return e.Has((*resolve.Expr).IsAggregate) })
+	return grouped && !q.GroupingSets && !slices.ContainsFunc(q.GroupBy, func(e *resolve.Expr) bool { return !k.equates(e) })
 }
