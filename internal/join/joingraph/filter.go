@@ -100,6 +100,25 @@ func (g *builder) addFiltersInside(t *Table) {
 	}
 }
 
+// maxCopiedDepth bounds the subqueries of a filter that spreads. Their own filters spread
+// too, so a rewrite would grow exponentially. Two levels allow for a subquery that looks up a term.
+const maxCopiedDepth = 2
+
+// depthOf returns how deeply subqueries nest in an expression.
+func depthOf(root *resolve.Expr) (depth int) {
+	root.Walk(func(e *resolve.Expr) bool {
+		if e.Item != nil {
+			depth = max(depth, 1)
+			resolve.Visitor{Expr: func(inner *resolve.Expr) bool {
+				depth = max(depth, 1+depthOf(inner))
+				return false
+			}}.WalkItem(e.Item)
+		}
+		return true
+	})
+	return depth
+}
+
 // spreadFilters gives each term of a class the filters of the others.
 func (g *builder) spreadFilters(class *Class) {
 	if class.Condition != nil {
@@ -107,7 +126,7 @@ func (g *builder) spreadFilters(class *Class) {
 	}
 	for _, from := range class.Terms {
 		for _, f := range from.Table.Filters {
-			if f.Column == nil || f.Class != nil || f.Origin != Written && f.Origin != PushedDown {
+			if f.Column == nil || f.Class != nil || f.Origin != Written && f.Origin != PushedDown || depthOf(f.Condition) > maxCopiedDepth {
 				continue
 			}
 			for _, to := range class.Terms {

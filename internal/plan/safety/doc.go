@@ -30,6 +30,7 @@
 //  4. A constant filter is copied to another column of its class. The two must have the same
 //     type and collation, in which equal values cannot be told apart. A filter on a
 //     dictionary's term instead gives the class those ids, which the join implies anyway.
+//     Its subqueries must nest at most two deep, or the copies would multiply.
 //  5. An outer join becomes an inner join or an anti-join. The condition that shows this must
 //     be a built-in strict operator, or IS NULL on a scalar that no match has as NULL.
 //  6. EXISTS or IN becomes a join with the distinct keys of its subquery, if those are

@@ -102,22 +102,25 @@ func nameForHints(g *joingraph.Graph) (aliases, error) {
 }
 
 // columnName returns a column's name in a rewrite. Those of a subquery are renamed unless they differ already.
-func columnName(t *joingraph.Table, c *resolve.Column) string {
+func (r *rewriter) columnName(t *joingraph.Table, c *resolve.Column) string {
 	switch it := t.Item; {
 	case it.Relation != nil:
 		return pgparse.Quote(it.Relation.Columns[c.Index])
-	case it.Kind == resolve.Subquery && hasNamesakes(it):
+	case it.Kind == resolve.Subquery && r.hasNamesakes(it):
 		return "c" + strconv.Itoa(c.Index+1)
 	}
 	return pgparse.Quote(c.Name)
 }
 
-func hasNamesakes(it *resolve.Item) bool {
-	seen := names{}
-	for _, c := range it.Columns {
-		seen[c.Name] = true
+func (r *rewriter) hasNamesakes(it *resolve.Item) bool {
+	if _, known := r.namesakes[it]; !known {
+		seen := names{}
+		for _, c := range it.Columns {
+			seen[c.Name] = true
+		}
+		r.namesakes[it] = len(seen) < len(it.Columns)
 	}
-	return len(seen) < len(it.Columns)
+	return r.namesakes[it]
 }
 
 // isStarred reports whether a * selects every column of a table.

@@ -69,7 +69,7 @@ func (r *rewriter) queryEdits(q *resolve.Query) (edits []edit) {
 func (r *rewriter) losesName(o *resolve.Output) bool {
 	return !o.Aliased && o.Expr.Has(func(e *resolve.Expr) bool {
 		t, c := r.renamed(e)
-		return t != nil && e.Name == o.Name && columnName(t, c) != pgparse.Quote(o.Name)
+		return t != nil && e.Name == o.Name && r.columnName(t, c) != pgparse.Quote(o.Name)
 	})
 }
 
@@ -101,7 +101,7 @@ func (r *rewriter) column(e *resolve.Expr) {
 		e = other
 	}
 	t, c := r.renamed(e)
-	r.writeFor(pgparse.Quote(r.aliases[t])+"."+columnName(t, c), e.Span)
+	r.writeFor(pgparse.Quote(r.aliases[t])+"."+r.columnName(t, c), e.Span)
 }
 
 // star writes t.* where it can, so that it also covers a column that is newer than our look at the catalog.

@@ -225,7 +225,7 @@ func (w *joinWriter) table(t *joingraph.Table, bound joingraph.Set, fence bool) 
 	var columns []string
 	for _, c := range t.Item.Columns {
 		if c.Used || t.Item.Relation == nil {
-			columns = append(columns, columnName(t, c))
+			columns = append(columns, w.columnName(t, c))
 		}
 	}
 	if isStarred(t) || t.Item.Kind == resolve.Function {
@@ -267,7 +267,7 @@ func (w *joinWriter) item(t *joingraph.Table, fence bool) {
 	if w.write(" ", pgparse.Quote(w.aliases[t])); it.Relation == nil && it.Columns != nil {
 		names := make([]string, len(it.Columns))
 		for i, c := range it.Columns {
-			names[i] = columnName(t, c)
+			names[i] = w.columnName(t, c)
 		}
 		w.write("(", strings.Join(names, ", "), ")")
 	}

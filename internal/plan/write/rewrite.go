@@ -25,6 +25,8 @@ type rewriter struct {
 	groups map[*joingraph.Group]string
 	// dropped holds the CTEs whose tables have moved to where they were read.
 	dropped map[*resolve.CTE]bool
+	// namesakes caches hasNamesakes, which is asked for each column of a subquery.
+	namesakes map[*resolve.Item]bool
 	// respelt has the columns of the condition that is being written, which differ from the text's if it is a copy.
 	respelt map[pgparse.Span]*resolve.Expr
 
@@ -59,7 +61,7 @@ func rewrite(src Source, allowed *safety.Rewrite, p *search.Plan, withOriginal b
 	if err != nil {
 		return nil, err
 	}
-	r.aliases = given
+	r.aliases, r.namesakes = given, map[*resolve.Item]bool{}
 	var edits []edit
 	for _, b := range p.Blocks {
 		if r.Changes(b.Block) {
