@@ -154,6 +154,8 @@ func (c *checker) widens(cast *resolve.Expr) bool {
 		return c.types.IsOrdered(from) || from.IsUntyped() || from.Name == "json"
 	case cast.Modifiers != nil:
 		return false
+	case cast.Name == "date" && from.Category() == typing.Time, cast.Name == "float8" && from.IsInteger():
+		return true
 	default:
 		return from.Name == cast.Name || rank >= 0 && slices.Contains(widerNumbers[rank:], cast.Name)
 	}

@@ -2,6 +2,7 @@ package write
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/join/joingraph"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan"
@@ -160,16 +161,19 @@ func (r *rewriter) expectedTables() {
 // or none. Its first use decides, so it must have exactly one in the client's text.
 func retypesParams(original, rewritten string) bool {
 	uses := map[string]int{}
+	number := func(param pgparse.Token) string { return strings.TrimLeft(param.Text, "$0") }
 	for _, t := range pgparse.Tokens(original) {
 		if t.Kind == pgparse.Param {
-			if uses[t.Text]++; uses[t.Text] > 1 {
+			if uses[number(t)]++; uses[number(t)] > 1 {
 				return true
 			}
 		}
 	}
 	if len(uses) > 0 {
 		for _, t := range pgparse.Tokens(rewritten) {
-			delete(uses, t.Text)
+			if t.Kind == pgparse.Param {
+				delete(uses, number(t))
+			}
 		}
 	}
 	return len(uses) > 0

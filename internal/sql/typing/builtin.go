@@ -44,7 +44,7 @@ var signatures = func() map[string][]signature {
 	// Whether a pattern is well formed is for the caller to check.
 	add("~~ ~~* !~~ !~~* ~ ~* !~ !~* ^@ starts_with", signature{isText, "bool", true, true})
 	add("lower upper btrim ltrim rtrim left right replace md5", signature{isText, "text", true, true})
-	add("substr substring split_part initcap", signature{isText, "text", false, true})
+	add("substr substring split_part initcap like_escape", signature{isText, "text", false, true})
 	add("length char_length octet_length strpos position", signature{isText, "int4", true, true})
 	add("||", signature{isPrintable, "text", true, true})
 	add("concat concat_ws", signature{isPrintable, "text", true, false})
@@ -90,6 +90,10 @@ func (c *Checker) apply(e *resolve.Expr) (Type, signature) {
 	}
 	if e.Kind == resolve.Operator && len(args) == 2 && (IsComparison(e.Name) || e.Name == "||") {
 		args[0], args[1] = c.Operands(e.Args[0], e.Args[1])
+	}
+	// Among the overloads of these, PostgreSQL prefers text for an untyped value, as it does for an output.
+	if e.IsCall("lower", "upper", "like_escape") && len(args) > 0 && args[0].IsUntyped() {
+		args[0] = c.common(e.Args[:1])
 	}
 	if !c.IsBuiltIn(e.Name, args...) {
 		return Type{}, signature{}

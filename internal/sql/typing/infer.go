@@ -50,6 +50,10 @@ func (c *Checker) derived(column *resolve.Column) Type {
 		if t := c.Of(it.Call.Args[0]).Element(); c.IsOrdered(t) && c.IsBuiltIn("unnest", c.Of(it.Call.Args[0])) {
 			return t
 		}
+	case it.Kind == resolve.Function && it.Call.IsCall("generate_series") && len(it.Call.Args) == 2 && column == it.Columns[0]:
+		if t := c.common(it.Call.Args); t.IsInteger() && c.IsBuiltIn("generate_series", c.Of(it.Call.Args[0]), c.Of(it.Call.Args[1])) {
+			return t
+		}
 	case it.Query != nil && column.Index >= 0:
 		return c.Output(it.Query, column.Index)
 	}
