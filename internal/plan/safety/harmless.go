@@ -160,17 +160,18 @@ func (c *checker) expr(e *resolve.Expr, b *joingraph.Block, mayFail bool) {
 
 // describe names an operation, but none of its constants.
 func describe(e *resolve.Expr) string {
-	switch {
-	case e.Kind == resolve.Cast:
+	switch e.Kind {
+	case resolve.Cast:
 		return "a cast to " + e.Name
-	case e.Kind == resolve.ScalarQuery:
+	case resolve.ScalarQuery:
 		return "a subquery that may have several rows"
-	case e.Kind == resolve.Call, e.Kind == resolve.Choice:
+	case resolve.Call, resolve.Choice:
 		return e.Name
-	case e.Kind == resolve.Array, e.Kind == resolve.Subscript, e.Kind == resolve.ArrayQuery:
+	case resolve.Array, resolve.Subscript, resolve.ArrayQuery:
 		return "an array"
+	default:
+		return "the operator " + e.Name
 	}
-	return "the operator " + e.Name
 }
 
 // isImpure reports whether e calls a function that is not known to give the same value under any plan.
