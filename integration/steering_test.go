@@ -133,11 +133,4 @@ func TestWhatIsSteered(t *testing.T) {
 			t.Errorf("%s was %s: %s", sql, r.Action, r.Reason)
 		}
 	}
-
-	db.Exec(t, "CREATE INDEX ON triples (o)", "DELETE FROM triples WHERE p = 2")
-	eventually(t, "steering to stop on a stale summary", func() bool {
-		psql(t, url, "-c", steerable).ok(t)
-		n++
-		return strings.Contains(p.waitForRecords(n)[n-1].Reason, "stale")
-	})
 }

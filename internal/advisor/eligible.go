@@ -1,8 +1,10 @@
 package advisor
 
 import (
+	"cmp"
 	"slices"
 
+	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/steer"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
@@ -27,10 +29,16 @@ func (x *execution) unsteerable() error {
 		return reason.Encoding
 	case !x.canSteer:
 		return reason.Protocol
+	}
+	stop := e.graph.Stopped(cq.Query{}) // there may be no branch
+	for _, b := range e.bound.Branches {
+		stop = cmp.Or(stop, e.graph.Stopped(b.Query))
+	}
+	switch {
+	case stop != nil:
+		return stop.Reason
 	case e.unknownConstant:
 		return reason.UnknownConstant
-	case slices.ContainsFunc(e.bound.Branches, func(b sqltocq.Branch) bool { return e.graph.DriftOf(b.Query) >= c.Freshness.StaleAt }):
-		return reason.Stale
 	}
 	return nil
 }

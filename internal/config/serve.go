@@ -1,6 +1,7 @@
 package config
 
 import (
+	"math"
 	"net"
 	"slices"
 	"time"
@@ -56,7 +57,7 @@ type Sample struct {
 }
 
 // Freshness says when a summary no longer stands for its tables. RebuildAt and
-// StaleAt are shares of a table's rows.
+// StaleAt are shares of a table's rows. StaleAt is infinite unless it is set.
 type Freshness struct {
 	Interval  Duration `toml:"interval"`
 	Rebuild   bool     `toml:"rebuild"`
@@ -66,7 +67,7 @@ type Freshness struct {
 }
 
 func defaultFreshness() Freshness {
-	return Freshness{Interval: Duration{5 * time.Second}, Rebuild: true, RebuildAt: 0.05, StaleAt: 0.2, MaxRows: 20_000_000}
+	return Freshness{Interval: Duration{5 * time.Second}, Rebuild: true, RebuildAt: 0.05, StaleAt: math.Inf(1), MaxRows: 20_000_000}
 }
 
 // HTTP is the listener for metrics and health checks.

@@ -5,14 +5,12 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
@@ -123,9 +121,7 @@ func describe(ctx context.Context, conn *pgx.Conn, g config.Graph) (*catalog.Map
 	if err != nil {
 		return nil, err
 	}
-	const insufficientPrivilege = "42501"
-	err = m.ReadSurroundings(ctx, conn)
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == insufficientPrivilege {
+	if err = m.ReadSurroundings(ctx, conn); catalog.IsDenied(err) {
 		return m, nil
 	}
 	return m, err

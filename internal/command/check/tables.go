@@ -35,7 +35,7 @@ func (c *checker) graph(ctx context.Context, conn *pgx.Conn, g config.Graph) {
 	if err := c.statistics(ctx, conn, m); err != nil {
 		c.add(Failure, "read the tables' statistics: "+err.Error())
 	}
-	c.summary(ctx, conn, g, m)
+	c.summary(ctx, g)
 }
 
 // readable tries each table's columns and filter, which also honours column privileges.

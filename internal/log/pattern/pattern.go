@@ -39,6 +39,9 @@ func NewNames(tables []schema.Table, content *summary.Content) *Names {
 	})}
 }
 
+// For returns the names for tables that start with the summary's.
+func (n *Names) For(tables []schema.Table) *Names { return &Names{tables, n.summary, n.predicates} }
+
 // Of writes the branches of a statement.
 func (n *Names) Of(branches []sqltocq.Branch) string {
 	var arms []string

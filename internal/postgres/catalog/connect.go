@@ -46,6 +46,12 @@ func Connect(ctx context.Context, upstream, database string) (*pgx.Conn, error) 
 	return conn, nil
 }
 
+// IsDenied reports whether the server has refused something for want of a privilege.
+func IsDenied(err error) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && refusal.Code == "42501"
+}
+
 func explainConnect(err error) error {
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
 		switch refusal.Code {

@@ -3,16 +3,15 @@
 // It fills in a [schema.Graph], so that statements can later be translated and steered
 // without asking the database what their names mean. It does so in two parts.
 //
-// [Resolve] reads the definition, on which a summary rests: the mapped tables with their
-// columns and plain indexes, and the views over them. A summary whose definition differs
-// from the database's is out of date. So the same database must give the same definition
-// in every release, and new facts belong in the second part.
+// [Resolve] reads the definition: the mapped tables with their columns and plain indexes,
+// and the views over them. A summary rests only on the names and types of the mapped
+// columns, so the same database must give the same ones in every release.
 //
-// [Mapping.ReadSurroundings] reads what may change under a summary: the other tables
+// [Mapping.ReadSurroundings] reads what is dearer, and only steering needs: the other tables
 // and views, sizes and keys (access.go), statistics (statistics.go), which functions
 // are pure (functions.go), and where an operator may not be the built-in one
-// (userdefined.go). [Stamp] tells cheaply whether to read it again. Steering relies on
-// this part to keep a reply the same, so what the catalog does not prove is not claimed.
+// (userdefined.go). [Stamp] tells cheaply whether to read both again. Steering relies on
+// them to keep a reply the same, so what the catalog does not prove is not claimed.
 //
 // # An example
 //

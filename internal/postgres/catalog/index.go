@@ -85,7 +85,6 @@ func readIndexes(ctx context.Context, conn *pgx.Conn, tables []uint32, printExpr
 }
 
 // plainIndexes lists the B-trees on plain columns whose condition passes a test.
-// They are part of a summary's definition, so any change here outdates the summaries that exist.
 func (r *Relation) plainIndexes(wanted func(where string) bool) (indexes []schema.Index) {
 	for _, x := range r.AllIndexes {
 		if x.method == "btree" && !x.HasExpressions && wanted(x.Where) {

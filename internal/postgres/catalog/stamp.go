@@ -7,7 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Stamp changes whenever [Mapping.ReadSurroundings] may have something new to say, and is much cheaper.
+// Stamp changes whenever [Resolve] or [Mapping.ReadSurroundings] may have something new to say, and is much cheaper.
 // Temporary tables and their row types, which come and go all the time, leave it as it is.
 func Stamp(ctx context.Context, conn *pgx.Conn) (stamp string, err error) {
 	err = conn.QueryRow(ctx, `

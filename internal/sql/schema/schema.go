@@ -81,7 +81,7 @@ type Relation struct {
 	Rows int64 `json:"rows"`
 	// Partitioned is set when the rows live in partitions or child tables.
 	Partitioned bool `json:"partitioned,omitempty"`
-	// Access may be nil. Unlike the rest, it can change without outdating a summary.
+	// Access may be nil.
 	Access *Access `json:"access,omitempty"`
 }
 

@@ -2,7 +2,6 @@ package freshness
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -44,8 +43,7 @@ SELECT root,
                 ELSE pg_stat_get_live_tuples(member) END)::int8,
        coalesce(sum((SELECT hashtext(ev_action::text) FROM pg_catalog.pg_rewrite WHERE ev_class = member AND ev_type = '1' AND relkind = 'v')), 0)::int8
 FROM family LEFT JOIN pg_catalog.pg_class c ON c.oid = member
-GROUP BY root
-ORDER BY array_position($1, root)`
+GROUP BY root`
 
 func oidsOf(m *catalog.Mapping) []uint32 {
 	var oids []uint32
@@ -55,17 +53,16 @@ func oidsOf(m *catalog.Mapping) []uint32 {
 	return oids
 }
 
-// readActivity returns one entry for each of the mapping's sources.
-func readActivity(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) ([]activity, error) {
-	oids := oidsOf(m)
-	rows, _ := conn.Query(ctx, activitySQL, oids)
+// readActivity returns an entry for each of the mapping's sources.
+func readActivity(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) (map[schema.QualifiedName]activity, error) {
+	rows, _ := conn.Query(ctx, activitySQL, oidsOf(m))
 	found, err := pgx.CollectRows(rows, pgx.RowToStructByPos[activity])
 	if err != nil {
 		return nil, fmt.Errorf("read the server's statistics: %w", err)
 	}
-	activities := make([]activity, len(oids))
-	for i, oid := range oids {
-		activities[i] = found[slices.IndexFunc(found, func(a activity) bool { return a.OID == oid })]
+	activities := map[schema.QualifiedName]activity{}
+	for _, source := range m.Sources() {
+		activities[source.QualifiedName] = found[slices.IndexFunc(found, func(a activity) bool { return a.OID == source.OID })]
 	}
 	return activities, nil
 }
@@ -78,40 +75,68 @@ func readActivity(ctx context.Context, conn *pgx.Conn, m *catalog.Mapping) ([]ac
 type meter struct {
 	last    activity
 	changed int64 // rows, by the counters
-	// miscount is how far a count of the rows was from the summary's, when the server's figure was live.
-	miscount, live int64
+	// gained is how many more rows the table has than the summary, when the server's figure is live.
+	gained float64
+	live   int64
 }
 
-// advance takes new statistics, and returns the share of rows that has changed.
-// Below the share of tolerance, the number of rows is not checked.
+// advance takes new statistics, and returns the share of the summary's rows that has changed.
+// A surprise below the share of tolerance is not checked.
 func (m *meter) advance(now activity, rows int64, tolerance float64, count func() (int64, error)) (float64, error) {
-	base := float64(max(rows, 1))
-	switch {
+	switch written := now.Changes - m.last.Changes; {
 	case now.OID != m.last.OID || now.Views != m.last.Views:
 		m.changed += max(rows, 1) // another table or definition has taken the name
-	case now.Changes >= m.last.Changes:
-		m.changed += now.Changes - m.last.Changes
-	default:
+	case written < 0:
 		m.changed += now.Changes // the counters were reset
+	default:
+		// Under a filter or a view, only a part of the server's rows are the graph's.
+		part := min(max(float64(rows)+m.gained, 1)/float64(max(m.live, 1)), 1)
+		explained := min(max(now.Live-m.last.Live, -written), written)
+		m.changed, m.live, m.gained = m.changed+written, m.live+explained, m.gained+part*float64(explained)
 	}
 	m.last = now
-	if math.Abs(float64(now.Live-m.live)) >= tolerance*base && float64(m.changed) < tolerance*base {
+	if math.Abs(float64(now.Live-m.live)) >= tolerance*float64(max(rows, m.live, 1)) {
 		actual, err := count()
 		if err != nil {
 			return 0, err
 		}
-		m.miscount, m.live = max(actual-rows, rows-actual), now.Live
+		m.gained, m.live = float64(actual-rows), now.Live
 	}
-	return float64(max(m.changed, m.miscount)) / base, nil
+	return m.share(rows), nil
 }
 
-// summarised lists what a summary has read, in the order of [catalog.Mapping.Sources].
-func summarised(described *schema.Graph) []schema.Table {
-	tables := slices.Clone(described.Tables)
-	for _, d := range described.Dictionaries {
-		tables = append(tables, schema.Table{Relation: d.Relation})
+func (m *meter) share(rows int64) float64 {
+	return max(float64(m.changed), math.Abs(m.gained)) / float64(max(rows, 1))
+}
+
+// negligible is the share of changed rows below which estimates take no account of them.
+const negligible = 0.05
+
+func (k *Keeper) tolerance() float64 {
+	return min(k.Freshness.RebuildAt, k.Freshness.StaleAt, negligible)
+}
+
+// measure advances the meters.
+func (k *Keeper) measure(ctx context.Context) error {
+	activities, err := readActivity(ctx, k.conn, k.mapping)
+	if err != nil {
+		return err
 	}
-	return tables
+	k.activities = activities
+	if k.summary == nil {
+		return nil
+	}
+	built := byName(k.summary.Schema)
+	for name, t := range byName(&k.mapping.Graph) {
+		rows := built[name].Rows
+		if k.meters[name] == nil {
+			k.meters[name] = &meter{last: activities[name], live: rows}
+		}
+		if _, err := k.meters[name].advance(activities[name], rows, k.tolerance(), func() (int64, error) { return countRows(ctx, k.conn, t) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func countRows(ctx context.Context, conn *pgx.Conn, t schema.Table) (rows int64, err error) {
@@ -123,19 +148,4 @@ func countRows(ctx context.Context, conn *pgx.Conn, t schema.Table) (rows int64,
 		return 0, fmt.Errorf("count the rows of %s: %w", catalog.Spell(t.Schema, t.Name), err)
 	}
 	return rows, nil
-}
-
-// definition is the part of a schema that depends neither on the rows nor on who read them.
-func definition(described schema.Graph) string {
-	described = withSurroundings(described, &schema.Graph{})
-	described.SearchPath = nil
-	for i := range described.Tables {
-		t := &described.Tables[i]
-		t.Rows, t.PooledGraphs, t.LiteralOverlap = 0, 0, false
-	}
-	for i := range described.Dictionaries {
-		described.Dictionaries[i].Rows = 0
-	}
-	text, _ := json.Marshal(described) // it holds only strings, integers and booleans
-	return string(text)
 }

@@ -1,14 +1,13 @@
-// Package freshness loads summaries and keeps them in step with their tables.
 package freshness
 
 import (
 	"cmp"
 	"fmt"
-	"math"
+	"os"
 	"slices"
 	"sync/atomic"
+	"time"
 
-	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/pattern"
@@ -17,25 +16,21 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/summarystore"
 )
 
-// Graph is one version of a graph's summary, ready for use. Only its drift and its readers change.
+// Graph is one version of a graph, ready for use: a summary, and the catalog as it was last read.
+// Only its state and its readers change.
 type Graph struct {
 	Schema *schema.Graph
 	// Estimator is nil while there is no summary.
 	Estimator *estimator.Estimator
 	Info      summarystore.Info
+	// Built is when the summary's file was written.
+	Built time.Time
 	// Names is nil along with Estimator.
 	Names *pattern.Names
 
-	drift   atomic.Pointer[drift]
+	// state is nil unless a keeper watches the graph.
+	state   atomic.Pointer[state]
 	readers atomic.Pointer[readers]
-}
-
-// drift is how far the database has moved from a summary.
-type drift struct {
-	// shares holds the share of changed rows of each table, then of each dictionary.
-	shares []float64
-	// redefined is set when columns, indexes, views or the set of tables differ.
-	redefined bool
 }
 
 // Load reads the summary file of a graph.
@@ -44,7 +39,11 @@ func Load(g config.Graph) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	return FromSummary(g, summary)
+	loaded, err := FromSummary(g, summary)
+	if file, statErr := os.Stat(g.Summary); err == nil && statErr == nil {
+		loaded.Built = file.ModTime()
+	}
+	return loaded, err
 }
 
 // FromSummary is [Load] for a summary in memory.
@@ -54,7 +53,10 @@ func FromSummary(g config.Graph, summary *summarystore.Summary) (*Graph, error) 
 		return nil, fmt.Errorf("summary %s does not describe its tables; rebuild it with `pgsumrdf summarize`", g.Summary)
 	}
 	rename(described, g)
-	return &Graph{Schema: described, Estimator: estimator.New(summary), Info: summary.Info(), Names: pattern.NewNames(described.Tables, summary.Content())}, nil
+	return &Graph{
+		Schema: described, Estimator: estimator.New(summary), Info: summary.Info(), Built: time.Now(),
+		Names: pattern.NewNames(described.Tables, summary.Content()),
+	}, nil
 }
 
 // rename gives a schema the config's names. Clients ask for the database by the
@@ -77,33 +79,3 @@ func (g *Graph) HidesRowsFrom(role string) bool {
 	return readers != nil && readers.secured && !g.ReadableBy(role)
 }
 
-// Drift returns the largest share of rows that has changed in any table or
-// dictionary since the summary was built. It is infinite if their definitions have.
-func (g *Graph) Drift() float64 {
-	d, most := g.drift.Load(), 0.0
-	if d == nil {
-		return 0
-	}
-	if d.redefined {
-		return math.Inf(1)
-	}
-	for _, share := range d.shares {
-		most = max(most, share)
-	}
-	return most
-}
-
-// DriftOf is [Graph.Drift] for the tables that a query reads.
-func (g *Graph) DriftOf(q cq.Query) float64 {
-	d, most := g.drift.Load(), 0.0
-	if d == nil || d.redefined {
-		return g.Drift()
-	}
-	for _, atom := range q.Atoms {
-		most = max(most, d.shares[atom.Relation])
-	}
-	for _, nested := range q.Nested {
-		most = max(most, g.DriftOf(nested.Query))
-	}
-	return most
-}

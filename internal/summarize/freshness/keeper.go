@@ -7,7 +7,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
-	"runtime/debug"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -15,27 +15,38 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/catalog"
-	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
 
-// restFactor makes the pause after a build so many times as long as the build,
-// so that tables that never stop changing cost a fifth of the time at most.
-const restFactor = 4
-
-// Keeper holds the current summary of one graph.
+// Keeper holds the current version of one graph.
 type Keeper struct {
 	graph   config.Graph
 	current atomic.Pointer[Graph]
 
 	// The rest belongs to the goroutine in Run.
 	Options
-	file      fs.FileInfo // of the summary, as last seen
-	conn      *pgx.Conn
-	meters    []meter // nil until the current summary's tables are first seen
+	conn  *pgx.Conn
+	basis basis // of the current version
+
+	summary  *Graph      // as its file has it, or nil
+	file     fs.FileInfo // as last seen
+	outdated bool        // the config asks for another kind of summary
+
+	mapping        *catalog.Mapping // nil until the catalog has been read
+	stamp, outline string           // of that catalog
+	unreadable     *Stop            // why the mapping is incomplete or out of date
+	failures       int              // to read it, in a row
+	readers        *readers
+
+	activities map[schema.QualifiedName]activity
+	meters     map[schema.QualifiedName]*meter
+
+	building  <-chan outcome // nil unless a build is running
 	nextBuild time.Time
-	stamp     string // of the catalog, when the surroundings were last read
-	outdated  bool   // the config asks for another kind of summary
-	complaint string // the last warning, which is not repeated
+
+	// These were last reported, and are not repeated.
+	complaint string
+	stop      *Stop
 }
 
 // Options are what a keeper runs with.
@@ -54,14 +65,14 @@ type Options struct {
 
 // Open loads a graph's summary. A missing file is not an error: Run builds it.
 func Open(g config.Graph) (*Keeper, error) {
-	k := &Keeper{graph: g}
+	k := &Keeper{graph: g, Options: Options{Swapped: func() {}}}
 	k.file, _ = os.Stat(g.Summary)
-	loaded, err := Load(g)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	switch loaded, err := Load(g); {
+	case err == nil:
+		k.adopt(loaded)
+		k.publish()
+	case !errors.Is(err, fs.ErrNotExist):
 		return nil, err
-	}
-	if k.current.Store(loaded); loaded != nil && loaded.Estimator != nil {
-		loaded.Estimator.Warm()
 	}
 	return k, nil
 }
@@ -81,31 +92,66 @@ func (k *Keeper) Reconfigure(g config.Graph) {
 func (k *Keeper) Run(ctx context.Context, o Options) {
 	k.Options = o
 	defer k.disconnect()
-	for {
-		k.reloadFile()
-		started := time.Now()
-		mapping, err := k.measure(ctx)
-		if g := k.Graph(); g != nil && g.Estimator != nil {
-			o.Checked()
-		}
-		pause := max(o.Freshness.Interval.Duration, min(restFactor*time.Since(started), time.Minute)) // it may have waited for a lock
-		if err == nil {
-			err = k.rebuildIfDue(ctx, mapping)
-		} else {
-			k.disconnect()
-			pause = o.Freshness.Interval.Duration
-		}
-		if ctx.Err() != nil {
-			return
-		}
-		k.complain(err)
-		o.Checked()
+	for ctx.Err() == nil {
+		pause := k.round(ctx)
 		select {
 		case <-ctx.Done():
-			return
+		case built := <-k.building:
+			if err := k.finishBuild(ctx, built); ctx.Err() == nil {
+				k.complain(err)
+			}
 		case <-time.After(pause):
 		}
 	}
+	if k.building != nil {
+		_ = k.finishBuild(ctx, <-k.building) // if it was cut short, the next Run starts another
+	}
+}
+
+// round returns how long to wait before the next.
+func (k *Keeper) round(ctx context.Context) time.Duration {
+	k.reloadFile()
+	started, pause := time.Now(), k.Freshness.Interval.Duration
+	err := k.look(ctx)
+	if err == nil {
+		pause = max(pause, min(restFactor*time.Since(started), time.Minute)) // it may have waited for a lock
+		err = k.rebuildIfDue(ctx)
+	} else {
+		k.disconnect()
+	}
+	if ctx.Err() == nil {
+		k.announce()
+		k.complain(err)
+	}
+	if k.summary != nil || k.building == nil {
+		k.Checked()
+	}
+	return pause
+}
+
+// look asks the database what has changed.
+func (k *Keeper) look(ctx context.Context) error {
+	err := k.readCatalog(ctx)
+	if k.publish(); err != nil { // the catalog must not wait for a count of the rows
+		return err
+	}
+	defer k.publish()
+	return k.measure(ctx)
+}
+
+// announce says when steering stops and resumes.
+func (k *Keeper) announce() {
+	stop := k.Graph().Stopped()
+	if k.Graph() == nil && k.unreadable != nil {
+		stop = k.unreadable
+	}
+	switch {
+	case stop == nil && k.stop != nil:
+		k.say(slog.LevelInfo, "steering has resumed")
+	case stop != nil && (k.stop == nil || *stop != *k.stop):
+		k.say(slog.LevelWarn, "steering has stopped: %s; %s", stop.Cause, stop.Fix)
+	}
+	k.stop = stop
 }
 
 func (k *Keeper) say(level slog.Level, format string, args ...any) {
@@ -115,7 +161,9 @@ func (k *Keeper) say(level slog.Level, format string, args ...any) {
 func (k *Keeper) complain(err error) {
 	if err != nil && err.Error() != k.complaint {
 		k.complaint = err.Error()
-		k.say(slog.LevelWarn, "%v", err)
+		if k.stop == nil || !strings.HasPrefix(k.complaint, k.stop.Cause) {
+			k.say(slog.LevelWarn, "%v", err)
+		}
 	}
 }
 
@@ -128,22 +176,17 @@ func (k *Keeper) disconnect() {
 	}
 }
 
-func (k *Keeper) swap(g *Graph) {
-	if old := k.Graph(); old != nil {
-		g.readers.Store(old.readers.Load())
-	}
-	if g.Estimator != nil {
-		g.Estimator.Warm()
-	}
-	k.current.Store(g)
-	k.meters, k.complaint, k.stamp = nil, "", ""
-	k.Swapped()
+// adopt replaces the summary.
+func (k *Keeper) adopt(summary *Graph) {
+	summary.Estimator.Warm()
+	k.summary, k.meters = summary, map[schema.QualifiedName]*meter{}
+	k.outdated, k.complaint = false, ""
 }
 
 // reloadFile picks up a file that someone else has replaced.
 func (k *Keeper) reloadFile() {
 	file, err := os.Stat(k.graph.Summary)
-	if err != nil || k.file != nil && os.SameFile(file, k.file) && file.ModTime().Equal(k.file.ModTime()) && file.Size() == k.file.Size() {
+	if err != nil || k.building != nil || k.file != nil && os.SameFile(file, k.file) && file.ModTime().Equal(k.file.ModTime()) && file.Size() == k.file.Size() {
 		return
 	}
 	k.file = file
@@ -152,154 +195,7 @@ func (k *Keeper) reloadFile() {
 		k.say(slog.LevelWarn, "ignoring the new file: %v", err)
 		return
 	}
-	k.outdated = false
-	k.swap(loaded)
+	k.adopt(loaded)
 	k.say(slog.LevelInfo, "loaded the new summary %s", k.graph.Summary)
 }
 
-// measure updates the drift of the current version.
-func (k *Keeper) measure(ctx context.Context) (mapping *catalog.Mapping, err error) {
-	if k.conn == nil {
-		if k.conn, err = catalog.Connect(ctx, k.Upstream, k.graph.Database); err != nil {
-			return nil, err
-		}
-	}
-	if mapping, err = catalog.Resolve(ctx, k.conn, k.graph); err != nil {
-		// The server still answers, so a mapped table or column is gone.
-		if g := k.Graph(); g != nil && !k.conn.IsClosed() {
-			g.drift.Store(&drift{redefined: true})
-		}
-		return nil, err
-	}
-	rename(&mapping.Graph, k.graph)
-	readers, err := readReaders(ctx, k.conn, mapping)
-	if err != nil {
-		return nil, err
-	}
-	g := k.Graph()
-	if g != nil {
-		g.readers.Store(&readers)
-	}
-	same := g != nil && definition(*g.Schema) == definition(mapping.Graph)
-	switch {
-	case g == nil || g.Estimator == nil:
-		if !same { // statements on the tables can now be logged as skipped
-			k.swap(&Graph{Schema: &mapping.Graph})
-			k.Graph().readers.Store(&readers)
-		}
-		return mapping, nil
-	case !same:
-		g.drift.Store(&drift{redefined: true})
-		return mapping, nil
-	}
-	activities, err := readActivity(ctx, k.conn, mapping)
-	if err != nil {
-		return nil, err
-	}
-	tables := summarised(g.Schema)
-	if k.meters == nil {
-		for i, a := range activities {
-			k.meters = append(k.meters, meter{last: a, live: tables[i].Rows})
-		}
-	}
-	shares := make([]float64, len(tables))
-	tolerance := min(k.Freshness.RebuildAt, k.Freshness.StaleAt)
-	for i, t := range tables {
-		count := func() (int64, error) { return countRows(ctx, k.conn, t) }
-		if shares[i], err = k.meters[i].advance(activities[i], t.Rows, tolerance, count); err != nil {
-			return nil, err
-		}
-	}
-	g.drift.Store(&drift{shares: shares})
-	k.followSurroundings(ctx, mapping)
-	return mapping, nil
-}
-
-// whyRebuild returns "" if the summary is good enough.
-func (k *Keeper) whyRebuild() string {
-	g := k.Graph()
-	switch d := g.drift.Load(); {
-	case g.Estimator == nil:
-		return "there is no summary " + k.graph.Summary
-	case k.outdated:
-		return "the graph's config has changed"
-	case d.redefined:
-		return "the tables, their indexes or their views have changed"
-	case g.Drift() >= k.Freshness.RebuildAt:
-		return "the rows have changed"
-	}
-	return ""
-}
-
-func (k *Keeper) rebuildIfDue(ctx context.Context, mapping *catalog.Mapping) error {
-	why := k.whyRebuild()
-	if why == "" {
-		k.complaint = ""
-		return nil
-	}
-	activities, err := readActivity(ctx, k.conn, mapping)
-	if err != nil {
-		return err
-	}
-	var rows int64
-	for i, source := range mapping.TableSources {
-		rows += max(activities[i].Live, int64(source.EstimatedRows))
-	}
-	switch {
-	case !k.Freshness.Rebuild:
-		return fmt.Errorf("%s; run `pgsumrdf summarize`", why)
-	case k.Graph().Info.Method == "buckets":
-		return fmt.Errorf("%s; the summary has your own buckets, so run `pgsumrdf summarize --buckets` again", why)
-	case rows > k.Freshness.MaxRows:
-		return fmt.Errorf("%s; run `pgsumrdf summarize`, since the graph has more rows than freshness.max_rows", why)
-	case time.Now().Before(k.nextBuild):
-		return nil
-	}
-	if k.complaint == "" {
-		k.say(slog.LevelInfo, "%s; summarising in the background", why)
-	}
-	started := time.Now()
-	err = k.build(ctx, mapping, activities)
-	k.nextBuild = time.Now().Add(restFactor * time.Since(started))
-	if ctx.Err() == nil {
-		k.Built(err)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot build the summary: %w", err)
-	}
-	k.say(slog.LevelInfo, "summarised %d rows in %v", k.Graph().Info.Rows, time.Since(started).Round(time.Millisecond))
-	return nil
-}
-
-// build takes the activity from before its snapshot, so that no change goes uncounted.
-func (k *Keeper) build(ctx context.Context, mapping *catalog.Mapping, before []activity) (err error) {
-	defer debug.FreeOSMemory()
-	defer func() {
-		if r := recover(); r != nil { // a fault in the builder must not end the clients' sessions
-			err = fmt.Errorf("internal error: %v", r)
-		}
-	}()
-	summary, err := summarize.Build(ctx, k.Upstream, k.graph, summarize.Options{
-		Warn: func(err error) { k.say(slog.LevelWarn, "%v", err) },
-	})
-	if err != nil {
-		return err
-	}
-	built, err := FromSummary(k.graph, summary)
-	if err != nil {
-		return err
-	}
-	if err := summary.WriteFile(k.graph.Summary); err != nil {
-		k.say(slog.LevelWarn, "the new summary is used but not saved: %v", err)
-	}
-	k.file, _ = os.Stat(k.graph.Summary)
-	k.outdated = false
-	k.swap(built)
-	if definition(*built.Schema) == definition(mapping.Graph) {
-		for i, t := range summarised(built.Schema) {
-			k.meters = append(k.meters, meter{last: before[i], live: t.Rows})
-		}
-		k.followSurroundings(ctx, mapping)
-	}
-	return nil
-}

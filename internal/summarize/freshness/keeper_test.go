@@ -107,6 +107,8 @@ func (r *rig) await(what string, holds func(*Graph) bool) {
 	}
 }
 
+func reading(table cq.Relation) cq.Query { return cq.Query{Atoms: []cq.Atom{{Relation: table}}} }
+
 func TestRebuilds(t *testing.T) {
 	r := startRig(t, true)
 	r.await("the first build", func(g *Graph) bool { return g.Info.Rows == 200 })
@@ -135,11 +137,16 @@ func TestWithoutRebuilding(t *testing.T) {
 	r.db.Exec(t, "CREATE TYPE mood AS ENUM ()")
 	r.await("a type that outdates nothing", func(g *Graph) bool { return len(g.Schema.UserDefined.OrderedTypes) == 1 && g.Drift() == 0 })
 	r.db.Exec(t, "DELETE FROM b WHERE s <= 30")
-	r.await("drift", func(g *Graph) bool { return g.DriftOf(cq.Query{Atoms: []cq.Atom{{Relation: 1}}}) >= 0.3 })
+	r.await("drift", func(g *Graph) bool { return g.Drift() >= 0.3 && g.Stopped() == nil })
 	r.db.Exec(t, "ALTER TABLE a RENAME s TO subject")
 	r.await("a lost column", func(g *Graph) bool { return math.IsInf(g.Drift(), 1) })
 	r.db.Exec(t, "ALTER TABLE a RENAME subject TO s")
 	r.await("its return", func(g *Graph) bool { return !math.IsInf(g.Drift(), 1) })
 	r.db.Exec(t, "ALTER TABLE a ADD extra int")
-	r.await("a new column", func(g *Graph) bool { return math.IsInf(g.Drift(), 1) })
+	r.await("a new column", func(g *Graph) bool { return len(g.Schema.Tables[0].Columns) == 2 && g.Stopped() == nil })
+	r.db.Exec(t, "ALTER TABLE a ALTER s TYPE text")
+	r.await("a new type", func(g *Graph) bool { return g.Stopped(reading(0)) != nil && g.Stopped(reading(1)) == nil })
+	r.await("the warnings", func(*Graph) bool {
+		return r.said("steering has stopped: public.a was summarised with other") && r.said("steering has resumed")
+	})
 }
