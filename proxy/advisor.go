@@ -73,6 +73,8 @@ type Advice struct {
 	Comment string
 	// Steering, if set, runs in place of the client's statement.
 	Steering *Steering
+	// Turns bound the time that Steering gets. Without any, it runs to its end.
+	Turns []Turn
 	// Done, if set, is called at least once. For a Bind it is called exactly once,
 	// when the portal has run to its end or is gone. For a Query it is called for
 	// each statement in turn, until one does not complete.
@@ -88,8 +90,8 @@ type Advice struct {
 //
 // The server parses the client's text too. If it describes the two differently, or an
 // error comes before the first row, the client's own statement runs instead, and the client
-// sees only that. An error is final if it is a cancel or a timeout, or if it has aborted the
-// earlier work of a pipeline that has no BEGIN. A Query in such a pipeline is not steered.
+// sees only that. An error is final if it is a cancel, or a timeout in the last [Turn], or if it has
+// aborted the earlier work of a pipeline that has no BEGIN. A Query in such a pipeline is not steered.
 // Nor is a Bind unless its Execute comes right behind it, or behind a Describe of its portal.
 type Steering struct {
 	SQL string
@@ -139,6 +141,8 @@ type Outcome struct {
 	// Duration is the time spent waiting for the server. As the server replies to
 	// a pipeline or a string of statements all at once, it can include the others.
 	Duration time.Duration
+	// AbandonedCopy and AbandonedOwn are the parts of Duration that went into turns which did not stand.
+	AbandonedCopy, AbandonedOwn time.Duration
 	// Unsteered is set if the client's own statement was sent in spite of [Advice.Steering].
 	Unsteered bool
 	// Refusal says why the steered copy gave no result, as a SQLSTATE or in words.

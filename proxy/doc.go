@@ -27,6 +27,13 @@
 // back to the savepoint, and relay the three messages as they came. Outside a block, the
 // implicit transaction does the savepoint's job. The advisor's [Outcome] says which of the two ran.
 //
+// # Turns
+//
+// The advisor may also bound the copy's time, and let the client's own text take over (turn.go).
+// The rows are then withheld too, and a cancel request ends a [Turn] that reaches its limit. Nothing
+// more is sent until the server has that request, so it cannot hit another statement. For the same
+// reason the RELEASE waits for the verdict, which in a transaction block costs a round trip.
+//
 // # Structure
 //
 // Each client gets a server connection of its own and logs in as itself. Two

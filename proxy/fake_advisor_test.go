@@ -2,9 +2,12 @@ package proxy_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
@@ -141,4 +144,22 @@ func refused(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
 	return advice
 }
 
-var policies = map[string]policy{"observe": nil, "comment": commenting, "hint": hinting, "pin": pinning, "probe": probing, "refuse": refused}
+// takingTurns gives the two texts limits that strike before, during or after their runs.
+func takingTurns(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
+	advice := pinning(s, sql, b)
+	if strings.Contains(sql, "pg_notify") {
+		return proxy.Advice{}
+	}
+	r := rand.New(rand.NewPCG(turnSeed.Add(1), 0))
+	for own := r.IntN(2) == 0; len(advice.Turns) < 3; own = !own {
+		limits := []time.Duration{1, time.Duration(1 + r.IntN(500_000)), time.Minute}
+		advice.Turns = append(advice.Turns, proxy.Turn{Own: own, Limit: limits[r.IntN(len(limits))]})
+	}
+	return advice
+}
+
+var turnSeed atomic.Uint64
+
+var policies = map[string]policy{
+	"observe": nil, "comment": commenting, "hint": hinting, "pin": pinning, "probe": probing, "refuse": refused, "turns": takingTurns,
+}

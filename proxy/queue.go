@@ -24,7 +24,7 @@ type request struct {
 	// inquiry is what a hidden message is part of, and yields is where the value in its row goes.
 	inquiry *inquiry
 	yields  *string
-	// attempt is what a message for a steered copy is part of.
+	// attempt is what a message for a steered statement is part of.
 	attempt *attempt
 	step    step
 	// instead replaces the error of a message that was sent in order to fail.
@@ -36,7 +36,7 @@ type request struct {
 }
 
 // private reports whether the client is to hear nothing at all of a request.
-func (r *request) private() bool { return r.inquiry != nil || r.attempt.refused() }
+func (r *request) private() bool { return r.inquiry != nil || r.attempt.givenUp() }
 
 // ignored is the kind of a request that turned out to get no reply.
 const ignored = 0
@@ -114,18 +114,19 @@ type conversation struct {
 	runs          uint64        // counts the client's messages that run something
 
 	// Seen from the replies:
-	txStatus     byte
-	readyAt      time.Time // when the server turned to the current batch, if that had to wait
-	worked       bool      // whether the next Sync has anything to commit
-	copyingIn    bool
-	closeSkipped bool // whether the hidden statement may still exist
-	unreported   bool // whether anything that can change a setting has run since the last ReadyForQuery
-	aborted      bool // whether the last statement failed or rolled back
-	inBlock      bool // whether a BEGIN is known to be in force, and not failed
+	txStatus      byte
+	readyAt       time.Time // when the server turned to the current batch, if that had to wait
+	worked        bool      // whether the next Sync has anything to commit
+	copyingIn     bool
+	uncancellable bool // whether a cancel request of the proxy's own has had no effect
+	closeSkipped  bool // whether the hidden statement may still exist
+	unreported    bool // whether anything that can change a setting has run since the last ReadyForQuery
+	aborted       bool // whether the last statement failed or rolled back
+	inBlock       bool // whether a BEGIN is known to be in force, and not failed
 }
 
 func (c *conversation) idle() bool {
-	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping && !c.awaiting && !c.attempt.refused() && c.txStatus == wire.TxIdle
+	return !c.untracked && c.queue.empty() && !c.batchOpen && !c.skipping && !c.awaiting && !c.attempt.givenUp() && c.txStatus == wire.TxIdle
 }
 
 // expect notes a request on its way to the server.

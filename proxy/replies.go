@@ -12,7 +12,7 @@ func (s *session) pumpReplies() error {
 	return s.replies.Run(func(kind byte, size int) (err error) {
 		pass := true
 		switch {
-		case kind == wire.DataRow && s.rows > 0:
+		case kind == wire.DataRow && s.rows > 0 && !s.withholding:
 			s.rows++
 			pass = !s.hideRows
 		case kind != wire.CopyData:
@@ -69,7 +69,7 @@ func (s *session) needsWhole(kind byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.queue.head()
-	return r.yields != nil || kind == wire.RowDescription && r.attempt.undecided()
+	return r.yields != nil || r.attempt.undecided() && (kind == wire.RowDescription || r.attempt.Limit > 0)
 }
 
 func (s *session) sendNotices() {
@@ -154,7 +154,7 @@ func (s *session) onResult(kind byte, body []byte, whole bool) (pass bool) {
 	if r.inquiry != nil {
 		return s.onInquiryResult(r, kind, body, whole)
 	}
-	if r.attempt != nil && !r.attempt.stands {
+	if r.attempt != nil && r.attempt.state != standing {
 		return s.onAttemptResult(r, kind, body, whole)
 	}
 	return s.onPlainResult(r, kind, body, whole)
@@ -166,8 +166,10 @@ func (s *session) onPlainResult(r *request, kind byte, body []byte, whole bool) 
 	case wire.ErrorResponse:
 		return s.onError(r, body, whole)
 	case wire.DataRow:
-		s.rows, s.hideRows = 1, !pass
-		s.onFirstRow(r, body)
+		if s.rows++; s.rows == 1 {
+			s.hideRows = !pass
+			s.onFirstRow(r, body)
+		}
 	case wire.CommandComplete, wire.EmptyQueryResponse:
 		s.onComplete(r, body)
 	case wire.CopyInResponse:

@@ -35,6 +35,8 @@ type session struct {
 	// The rows of the result in progress. Only pumpReplies uses these, without the lock.
 	rows     int64
 	hideRows bool
+	// withholding is set while each row is to be looked at, and not only the first.
+	withholding bool
 
 	// mu guards the rest, and is never held while waiting for the network.
 	mu        sync.Mutex

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -23,21 +24,22 @@ func (s *session) checked(a Advice) Advice {
 // in which planning is a step of its own. If it reports false, the query is still to be sent.
 func (s *session) steerQuery(r request, sql string, advice Advice) bool {
 	// A Sync would commit an open pipeline, which since version 18 a Query does not.
-	if !s.catchUp() || !s.readyToSteer() || !s.recoverable() {
+	if !s.catchUp() || !s.recoverable() {
 		return false
 	}
-	a := s.newAttempt(r, "", advice)
-	s.enter(a)
-	s.hide(a.request(original), wire.Frames{}.Parse("", sql, nil))
-	s.hide(a.request(original), wire.Frames{}.Describe(wire.Statement, ""))
-	s.hide(a.request(aside), wire.Frames{}.Close(wire.Statement, ""))
-	s.bindCopy(a, request{hidden: true, replaces: r.replaces}, bound{})
-	s.send(a.request(columns), wire.Frames{}.Describe(wire.Portal, ""))
-	s.executeCopy(a, wire.Frames{}.Execute(""))
-	s.hide(a.request(aside), wire.Frames{}.Close(wire.Portal, ""))
-	s.leave(a)
-	s.send(a.request(aside), wire.Frames{}.Sync())
-	return s.verdict(a)
+	return s.takeTurns(advice.Turns, func(turn Turn) *attempt {
+		a := s.newAttempt(r.execution, turn, &statement{sql: sql}, advice)
+		s.enter(a)
+		s.hide(a.request(original), wire.Frames{}.Parse("", sql, nil))
+		s.describeOriginal(a, a.request(original), "")
+		s.hide(a.request(aside), wire.Frames{}.Close(wire.Statement, ""))
+		s.bindCopy(a, request{hidden: true, replaces: r.replaces}, bound{})
+		s.send(a.request(columns), wire.Frames{}.Describe(wire.Portal, ""))
+		s.executeCopy(a, wire.Frames{}.Execute(""))
+		s.hide(a.request(aside), wire.Frames{}.Close(wire.Portal, ""))
+		s.leave(a, true)
+		return a
+	})
 }
 
 // steerBind binds the portal of r to a copy of the client's statement. If it reports
@@ -52,20 +54,37 @@ func (s *session) steerBind(r request, st *statement, arguments []byte, advice A
 	if next.execute == nil || !s.readyToSteer() || s.statements[nameKey(st.name)] != st || !s.readsAlike(st) {
 		return false
 	}
-	a := s.newAttempt(r, st.name, advice)
-	if !a.recoverable && !a.plannedLate {
-		next.execute = nil // a copy that is described differently must not get to fail
+	sent := 0
+	stands := s.takeTurns(advice.Turns, func(turn Turn) *attempt {
+		a := s.newAttempt(r.execution, turn, st, advice)
+		sent = s.sendBatch(a, r, st, arguments, next)
+		return a
+	})
+	if stands {
+		s.sentAhead = sent
 	}
+	return stands
+}
+
+// sendBatch sends an attempt at the Bind r, and returns how many of the client's next messages go with it.
+func (s *session) sendBatch(a *attempt, r request, st *statement, arguments []byte, next restOfBatch) (sent int) {
 	s.enter(a)
 	// This fails just as the Bind would if the client's statement is gone, or if its columns have changed.
 	describe := a.request(original)
 	describe.statement = st
-	s.hide(describe, wire.Frames{}.Describe(wire.Statement, st.name))
-	if next.execute == nil {
-		r.step = decisive
+	s.describeOriginal(a, describe, st.name)
+	if !a.recoverable && !a.plannedLate {
+		next.execute, r.step = nil, decisive // a copy that is described differently must not get to fail
 	}
-	s.bindCopy(a, r, bound{st.types, arguments})
-	sent := 0
+	if a.Own { // the statement itself, so that it runs on the plan that the server may keep for it
+		r.attempt = a
+		s.send(r, wire.Frames{}.Bind(a.execution.portal, st.name, arguments))
+		if toEnd := (wire.Frames{}).Execute(a.execution.portal); !bytes.Equal(next.execute, toEnd) {
+			next.execute, a.onlyTimed = toEnd, true // a first batch of rows says little about the rest
+		}
+	} else {
+		s.bindCopy(a, r, bound{st.types, arguments})
+	}
 	if next.describe != nil {
 		s.send(a.request(aside), next.describe)
 		sent++
@@ -74,18 +93,11 @@ func (s *session) steerBind(r request, st *statement, arguments []byte, advice A
 		s.executeCopy(a, next.execute)
 		sent++
 	}
-	s.leave(a)
-	if next.sync && a.recoverable {
-		s.send(a.request(aside), wire.Frames{}.Sync())
+	syncs := next.sync && a.recoverable
+	if s.leave(a, syncs); syncs {
 		sent++
-	} else {
-		s.requests.Insert(wire.Frames{}.Flush())
 	}
-	if !s.verdict(a) {
-		return false
-	}
-	s.sentAhead = sent
-	return true
+	return sent
 }
 
 // readyToSteer waits, if what has been sent could change the transaction or the settings.
@@ -97,13 +109,16 @@ func (s *session) readyToSteer() bool {
 	return s.interruption == nil && !s.muted && !s.skipping && s.txStatus != wire.TxFailed
 }
 
-func (s *session) newAttempt(r request, statement string, advice Advice) *attempt {
-	sql := advice.Steering.SQL
-	return &attempt{
-		execution: r.execution, edit: &edit{steering: advice.Steering, statement: statement},
-		sql: sql + commentSuffix(sql, advice.Comment), settings: advice.Steering.Settings, plannedLate: !isQuery(sql),
+func (s *session) newAttempt(e *execution, turn Turn, st *statement, advice Advice) *attempt {
+	a := &attempt{
+		Turn: turn, execution: e, sql: st.sql,
 		inBlock: s.inBlock, recoverable: s.recoverable(), unnamed: s.unnamedAtRisk(), began: time.Now(),
 	}
+	if steering := advice.Steering; !turn.Own {
+		a.sql, a.settings = steering.SQL+commentSuffix(steering.SQL, advice.Comment), steering.Settings
+		a.edit, a.plannedLate = &edit{steering: steering, statement: st.name}, !isQuery(steering.SQL)
+	}
+	return a
 }
 
 func (s *session) enter(a *attempt) {
@@ -112,10 +127,32 @@ func (s *session) enter(a *attempt) {
 	}
 }
 
-func (s *session) leave(a *attempt) {
-	if a.inBlock {
-		s.runHidden(a.request(aside), release, bound{})
+// describeOriginal has the server take the statement's locks. Its reply starts the clock.
+func (s *session) describeOriginal(a *attempt, r request, name string) {
+	if s.hide(r, wire.Frames{}.Describe(wire.Statement, name)); a.Limit > 0 {
+		s.requests.Insert(wire.Frames{}.Flush())
 	}
+}
+
+// leave ends an attempt's messages, with a Sync that the client will take for its own, or with a Flush.
+func (s *session) leave(a *attempt, syncs bool) {
+	finish := func() {
+		if a.inBlock {
+			s.runHidden(a.request(aside), release, bound{})
+		}
+		if syncs {
+			s.send(a.request(aside), wire.Frames{}.Sync())
+		} else {
+			s.requests.Insert(wire.Frames{}.Flush())
+		}
+	}
+	if !a.inBlock || a.Limit == 0 {
+		finish()
+		return
+	}
+	// Past the RELEASE, a cancel request would abort the client's transaction.
+	a.finish = finish
+	s.requests.Insert(wire.Frames{}.Flush())
 }
 
 // bindCopy has the server plan the copy, for the Bind r.
@@ -142,37 +179,54 @@ func (s *session) executeCopy(a *attempt, execute wire.Frames) {
 	}
 }
 
-// verdict waits until the copy has given a first result, or the server has refused it.
-// In that case it undoes the attempt, and reports false.
+// verdict waits until an attempt stands or is given up. In that case it undoes the attempt, and reports false.
 func (s *session) verdict(a *attempt) (stands bool) {
 	s.attempt = a
 	defer func() { s.attempt = nil }()
 	e := a.execution
-	e.edit, e.outcome.Unsteered = a.edit, false
+	before := e.outcome
+	e.edit, e.outcome.Unsteered = a.edit, a.Own
 	s.cancels.hold()
-	if s.awaitReplies(); !a.refused() {
-		s.cancels.release()   // the copy is the client's statement now, and has met any cancel itself
+	s.awaitReplies()
+	if s.stopClock(a); !a.givenUp() {
+		s.cancels.release()   // the attempt is the client's statement now, and has met any cancel itself
 		a.recoverable = false // if the client has left, there is no verdict yet
+		if a.finish != nil {
+			a.finish()
+		}
 		if s.idle() && s.draining.Err() != nil {
 			s.interrupt()
 		}
 		return true
 	}
+	s.takeBack(a)
+	s.settleCancels()
+	s.parseAgain(a.unnamed)
+	e.edit, e.bound, e.charged, e.outcome = nil, false, time.Now(), before
+	took := time.Since(a.began)
+	if e.outcome.Duration += took; a.Own {
+		e.outcome.AbandonedOwn += took
+	} else {
+		e.outcome.AbandonedCopy, e.outcome.Refusal = e.outcome.AbandonedCopy+took, a.refusal
+	}
+	return false
+}
+
+// takeBack leaves the server as it was before an attempt.
+func (s *session) takeBack(a *attempt) {
 	r := request{inquiry: &inquiry{}}
 	if s.skipping {
 		s.hide(r, wire.Frames{}.Sync())
 	}
-	if a.failed && a.inBlock {
+	if a.inBlock && (a.failed || a.finish != nil) {
 		s.rollBack(r)
 	} else {
-		s.hide(r, wire.Frames{}.Close(wire.Portal, e.portal))
+		s.hide(r, wire.Frames{}.Close(wire.Portal, a.execution.portal))
 		s.closeHidden(r, wire.Statement)
 	}
-	s.settleCancels()
-	s.parseAgain(a.unnamed)
-	e.edit, e.bound, e.charged = nil, false, time.Now()
-	e.outcome = Outcome{Unsteered: true, Refusal: a.refusal, Duration: time.Since(a.began)}
-	return false
+	if a.state == interrupted && s.interruption == nil {
+		s.settleInterruption(a)
+	}
 }
 
 var queryStart = regexp.MustCompile(`^(?i:\(|select|with|values|table|insert|update|delete|merge)`)

@@ -65,7 +65,7 @@ func (s *session) unlocked(wait func()) {
 
 // wake ends awaitReplies, if it is time.
 func (s *session) wake() {
-	if s.caughtUp != nil && (s.queue.empty() || s.copyingIn || s.attempt != nil && s.attempt.stands) {
+	if s.caughtUp != nil && (s.queue.empty() || s.copyingIn || s.attempt != nil && s.attempt.state == standing) {
 		close(s.caughtUp)
 		s.caughtUp = nil
 	}
