@@ -204,9 +204,12 @@ func (s *session) verdict(a *attempt) (stands bool) {
 	s.parseAgain(a.unnamed)
 	e.edit, e.bound, e.charged, e.outcome = nil, false, time.Now(), before
 	took := time.Since(a.began)
-	if e.outcome.Duration += took; a.Own {
+	switch e.outcome.Duration += took; {
+	case a.state == interrupted && s.interruption != nil: // it ends the execution
+		e.outcome.Unsteered = a.Own
+	case a.Own:
 		e.outcome.AbandonedOwn += took
-	} else {
+	default:
 		e.outcome.AbandonedCopy, e.outcome.Refusal = e.outcome.AbandonedCopy+took, a.refusal
 	}
 	return false

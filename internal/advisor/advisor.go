@@ -31,6 +31,7 @@ type Advisor struct {
 	pacer      pacer
 	logger     *slog.Logger
 	sessions   atomic.Int64
+	running    atomic.Int32
 	steerer    steerer
 	refusals   *otter.Cache[refusal, refused]
 	live       *live
@@ -43,7 +44,7 @@ func New(c *config.Config, write func(*record.Record), logger *slog.Logger) *Adv
 	a := &Advisor{logger: logger, refusals: newRefusals(), traffic: traffic{opened: time.Now()}}
 	a.background = startBackground(write, &a.traffic, logger)
 	a.finisher.finish, a.pacer.log, a.pacer.paces = a.complete, a.finisher.add, map[paceKey]*pace{}
-	a.steerer.guard, a.steerer.memory = guard.New(), steer.NewMemory()
+	a.steerer.guard, a.steerer.memory, a.steerer.planned = guard.New(), steer.NewMemory(), newPlanned()
 	a.live = newLive(false, func(err error) { a.background.warn("the summary alone answers", err) })
 	a.Use(c, nil)
 	return a
@@ -55,6 +56,7 @@ func (a *Advisor) Use(c *config.Config, graphs []*freshness.Graph) {
 	gen := newGeneration(c, graphs)
 	gen.live = a.live
 	a.generation.Store(gen)
+	a.refusals.InvalidateAll() // the copies may have been written for an outdated catalog
 	for _, g := range graphs {
 		if c.Estimate.LiveBudget.Duration > 0 && g.Estimator != nil {
 			a.live.server.Warm(c.Upstream, g.Schema.Database)

@@ -10,8 +10,12 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
-// checkTime is what the allowance has for parsing, and for the server's answers to the planner.
-const checkTime = 300 * time.Millisecond
+const (
+	// checkTime is what the allowance has for parsing, and for the server's answers to the planner.
+	checkTime = 250 * time.Millisecond
+	// extraTime is what it has more for a kind of statement that has been steered before.
+	extraTime = 10 * time.Second
+)
 
 // allowance is the one deadline for all the work on a client's message. The budgets
 // of the config make each step settle for less, and this makes them give up.
@@ -23,8 +27,16 @@ type allowance struct {
 	cancel context.CancelFunc
 }
 
-func newAllowance(conn proxy.Session, c *config.Config, now time.Time) allowance {
-	return allowance{conn: conn, deadline: now.Add(2*c.Estimate.Budget.Duration + c.Estimate.LiveBudget.Duration + checkTime)}
+// newAllowance gives more time under load, which slows down the client's own plan as much as our work.
+func newAllowance(conn proxy.Session, c *config.Config, now time.Time, load int) allowance {
+	alone := 2*c.Estimate.Budget.Duration + c.Estimate.LiveBudget.Duration + checkTime
+	return allowance{conn: conn, deadline: now.Add(alone * time.Duration(load))}
+}
+
+// extend moves the deadline. Contexts that were handed out before it end.
+func (a *allowance) extend(by time.Duration) {
+	a.release()
+	*a = allowance{conn: a.conn, deadline: a.deadline.Add(by)}
 }
 
 // context ends at the deadline, or when the client cancels or leaves. Its cause is a [reason.Reason].

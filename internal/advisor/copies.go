@@ -19,10 +19,17 @@ import (
 type copyKey struct {
 	// scope tells roles apart, whose privileges and policies bear on the server's plans.
 	scope, sql, values string
-	backend            plan.Backend
-	reveals            bool
+	way
 	// estimator changes when lookups have found new constants.
 	estimator *estimator.Estimator
+}
+
+// way is how a statement is to be steered.
+type way struct {
+	backend plan.Backend
+	reveals bool
+	// insists is set if it is to be steered even where the planner sees nothing to gain.
+	insists bool
 }
 
 // steeredCopy is a statement's steered form for given values, or why it has none.
@@ -52,37 +59,53 @@ func newCopies(bytes uint64) *otter.Cache[copyKey, *steeredCopy] {
 const worthRetry = 4
 
 // copyOf returns the cached copy, or makes it.
-func (s *session) copyOf(x *execution, backend plan.Backend, reveals bool) *steeredCopy {
+func (s *session) copyOf(x *execution, way way) *steeredCopy {
 	gen, e, in := x.generation, x.estimate, &s.settings.current
-	key := copyKey{in.key, x.sql, x.valuesKey(x.encoding, nil), backend, reveals, e.estimator}
+	key := copyKey{in.key, x.sql, x.valuesKey(x.encoding, nil), way, e.estimator}
 	cached, _ := gen.copies.GetIfPresent(key)
 	if cached != nil && (cached.hurried == 0 || cached.hurried >= maxAttempts) {
 		return cached
 	}
+	// What has been planned in time before is slow now because of a lock or a cold cache,
+	// which would hold up the client's own plan as well.
+	_, patient := s.advisor.steerer.planned.GetIfPresent(x.record.Fingerprint)
+	if patient {
+		x.allowance.extend(extraTime)
+	}
 	c, ctx := gen.config, x.allowance.context()
 	r := steer.Request{
 		SQL: x.sql, Statement: &x.statement.Statement, Params: e.params, Estimator: e.estimator,
-		Backend: backend, Reveals: reveals, Restricted: e.graph.HidesRowsFrom(in.Role), AnyOrder: c.Steering.AnyOrder,
+		Backend: way.backend, Reveals: way.reveals, Restricted: e.graph.HidesRowsFrom(in.Role), AnyOrder: c.Steering.AnyOrder,
 		Cheap: c.Steering.Cheap.Duration, Budget: c.Estimate.Budget.Duration,
-		Memory: s.advisor.steerer.memory, Scope: in.key,
+		Memory: s.advisor.steerer.memory, Scope: in.key, Patient: patient,
+	}
+	if way.insists {
+		r.Cheap = 0
 	}
 	for _, p := range x.params {
 		r.ParamTypes = append(r.ParamTypes, p.OID)
 	}
-	out, lasting := &steeredCopy{err: reason.Cheap}, true
+	out, lasting := &steeredCopy{}, true
 	// A shared translation spares a cheap statement the parser, but lacks the places of this text.
-	if !x.statement.shared || !steer.IsCheap(ctx, r) {
+	if x.statement.shared {
+		out.err = steer.Cheap(ctx, r)
+	}
+	if out.err == nil {
 		if x.statement.shared {
 			r.Statement, r.Params = &gen.translateAlone(&x.allowance, x.text, in)[0].Statement, e.shown
 		}
 		out, lasting = s.newCopy(ctx, x, r)
 	}
-	if why := reason.Of(out.err); why == reason.Late || why == reason.SlowCheck || out.err == nil && out.text.Hurried && out.text.Cost > worthRetry*r.Budget {
+	if out.err == nil && !patient {
+		s.advisor.steerer.planned.Set(x.record.Fingerprint, struct{}{})
+	}
+	if errors.Is(out.err, reason.Late) || out.err == nil && out.text.Hurried && out.text.Cost > worthRetry*r.Budget {
 		if out.hurried = 1; cached != nil {
 			out.hurried += cached.hurried
 		}
 	}
-	if lasting && !x.allowance.wasCancelled() && (!errors.Is(out.err, reason.Cheap) || gen.repeatedCopies.again(key)) {
+	lasting = lasting && !errors.Is(out.err, reason.SlowCheck) && !x.allowance.wasCancelled()
+	if lasting && (!errors.Is(out.err, reason.Cheap) || gen.repeatedCopies.again(key)) {
 		gen.copies.Set(key, out)
 	}
 	return out
@@ -133,4 +156,8 @@ func forProxy(settings []plan.Setting) []proxy.Setting {
 		converted[i] = proxy.Setting(setting)
 	}
 	return converted
+}
+
+func newPlanned() *otter.Cache[string, struct{}] {
+	return otter.Must(&otter.Options[string, struct{}]{MaximumSize: 10_000})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/guard"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/charset"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize/freshness"
@@ -41,8 +42,9 @@ type execution struct {
 	partial bool
 	// cursor is set once the execution has become an open cursor.
 	cursor bool
-	// guarded is set if the guard wants to know how long the execution took.
-	guarded *steeredCopy
+	// watched is set if the guard wants to know how long the execution took, and turns if it has let it be steered.
+	watched *guard.Execution
+	turns   []guard.Turn
 	// refusal is what to remember if the server refuses its steered copy.
 	refusal refusal
 	// moves and strays are the session's counts when it began.
@@ -228,6 +230,9 @@ func (x *execution) observe(o proxy.Outcome) {
 	x.outcome, x.record.SQLState = o, o.SQLState
 	if o.Status != proxy.Lost {
 		x.record.DurationMS = record.Milliseconds(o.Duration)
+	}
+	if abandoned := o.AbandonedCopy + o.AbandonedOwn; abandoned > 0 {
+		x.record.AbandonedMS = record.Milliseconds(abandoned)
 	}
 }
 

@@ -42,6 +42,7 @@ func rehearsal(c *config.Config, graphs []*freshness.Graph, script string, stdDe
 		c.Log.PerSecond = 0
 		c.Steering.Guard = false // nothing runs
 		a := &Advisor{logger: slog.New(slog.DiscardHandler), refusals: newRefusals()}
+		a.steerer.planned = newPlanned()
 		gen := newGeneration(c, graphs)
 		if gen.live = l; l != nil {
 			defer l.server.Close()

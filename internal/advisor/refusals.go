@@ -70,10 +70,10 @@ func (s *session) maySteer(x *execution, mode config.Mode, reveals bool) bool {
 func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 	r := x.record
 	if o.Unsteered {
-		x.guarded = nil
 		r.Action, r.Hint, r.RewrittenSQL, r.Settings = record.Observed, "", "", ""
-		if r.LeaveAlone(reason.Messages); o.Refusal != "" {
-			r.LeaveAlone(reason.Refused.Because(errors.New(o.Refusal)))
+		why := x.whyOwn(o)
+		if r.LeaveAlone(why); !errors.Is(why, reason.Overdue) && !errors.Is(why, reason.Comparison) {
+			x.watched = nil
 		}
 	}
 	// Without a second try there is no telling whose fault it was, except that a value's is of class 22.

@@ -68,7 +68,7 @@ func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	text := s.read(sql)
 	// Whether a name means a mapped table is decided at each Bind, as the server does.
 	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) {
-		a := newAllowance(s.conn, gen.config, time.Now())
+		a := newAllowance(s.conn, gen.config, time.Now(), s.advisor.load())
 		defer a.release()
 		if !slices.ContainsFunc(gen.translate(&a, text, &s.settings.current), changesSession) {
 			return nil
@@ -131,17 +131,26 @@ type request struct {
 	executions []*execution
 	// guessed holds the names that were taken to be prepared, ahead of the server's answer.
 	guessed []string
+	// running is set while it counts towards the advisor's load.
+	running bool
 }
 
 func (s *session) advise(r *request) proxy.Advice {
 	started := time.Now()
 	r.generation = s.advisor.generation.Load()
-	r.allowance = newAllowance(s.conn, r.generation.config, started)
+	r.running = true
+	s.advisor.running.Add(1)
+	var advice proxy.Advice
+	defer func() {
+		if advice.Done == nil {
+			s.stopCounting(r)
+		}
+	}()
+	r.allowance = newAllowance(s.conn, r.generation.config, started, s.advisor.load())
 	defer r.allowance.release()
 	s.learnSearchPath(r)
 	r.statements = r.generation.translate(&r.allowance, r.text, &s.settings.current)
 	r.executions = make([]*execution, len(r.statements))
-	var advice proxy.Advice
 	matters := false
 	for i := range r.statements {
 		st := &r.statements[i]
@@ -160,6 +169,7 @@ func (s *session) advise(r *request) proxy.Advice {
 }
 
 func (s *session) done(r *request, o proxy.Outcome) {
+	defer s.stopCounting(r)
 	if o.Status != proxy.Completed {
 		s.prepared.retract(r.guessed)
 	}
@@ -176,6 +186,13 @@ func (s *session) done(r *request, o proxy.Outcome) {
 		s.noteRefusal(x, o)
 		x.observe(o)
 		s.finish(x)
+	}
+}
+
+func (s *session) stopCounting(r *request) {
+	if r.running {
+		r.running = false
+		s.advisor.running.Add(-1)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"unicode/utf8"
 
+	"github.com/maypok86/otter/v2"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan"
@@ -22,6 +23,8 @@ import (
 type steerer struct {
 	guard  *guard.Guard
 	memory *steer.Memory
+	// planned has the fingerprints that have been steered.
+	planned *otter.Cache[string, struct{}]
 	// hintsSeen is what the last session to ask has found.
 	hintsSeen atomic.Pointer[string]
 	noHints   sync.Once
@@ -30,6 +33,9 @@ type steerer struct {
 // steer gives the advice for the modes hint and rewrite. If it reports false, the record has the reason.
 func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *proxy.Advice) bool {
 	steered, err := s.choose(x, mode, reveals)
+	if err == nil {
+		advice.Turns, err = s.turns(x, steered.text.Expectation)
+	}
 	if err != nil {
 		x.record.LeaveAlone(err)
 		return false
@@ -66,11 +72,19 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 			return nil, err
 		}
 	}
-	steered := s.copyOf(x, backend, reveals)
+	way := way{backend: backend, reveals: reveals}
+	steered := s.copyOf(x, way)
+	if way.insists = s.isOverruled(x, steered.err); way.insists {
+		steered, x.watched = s.copyOf(x, way), nil
+	}
 	if steered.err != nil {
 		return nil, steered.err
 	}
-	return steered, s.admit(x, steered)
+	countsRunes := s.encoding() == "" || s.encoding() == "UTF8" && s.conn.Parameter("server_encoding") != "SQL_ASCII"
+	if !countsRunes && utf8.RuneCountInString(steered.text.SQL) < len(steered.text.SQL) {
+		return nil, reason.Encoding
+	}
+	return steered, nil
 }
 
 // isOlder reads versions such as "9.6.24" and "18beta1". It is false without one.
@@ -78,29 +92,4 @@ func isOlder(version string, major int) bool {
 	digits := len(version) - len(strings.TrimLeft(version, "0123456789"))
 	n, err := strconv.Atoi(version[:digits])
 	return err == nil && n < major
-}
-
-// admit applies the rules that depend on the session, and on how earlier executions went.
-func (s *session) admit(x *execution, steered *steeredCopy) error {
-	countsRunes := s.encoding() == "" || s.encoding() == "UTF8" && s.conn.Parameter("server_encoding") != "SQL_ASCII"
-	switch {
-	case !countsRunes && utf8.RuneCountInString(steered.text.SQL) < len(steered.text.SQL):
-		return reason.Encoding
-	case !x.generation.config.Steering.Guard:
-		return nil
-	case x.statement.Explain && !s.advisor.steerer.guard.IsStopped(steered.text.Shape):
-		return nil
-	}
-	switch s.advisor.steerer.guard.Decide(steered.text.Shape, x.reuse) {
-	case guard.Stopped:
-		return reason.Slower
-	case guard.Cached:
-		return reason.KeptPlan
-	case guard.Trial:
-		x.guarded = steered
-		return reason.Comparison
-	default:
-		x.guarded = steered
-		return nil
-	}
 }

@@ -1,27 +1,44 @@
 package advisor
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
 const threeHops = "SELECT count(*) FROM triples a, triples b, triples c " +
 	"WHERE a.o = b.s AND b.o = c.s AND a.p = 'knows' AND b.p = 'knows' AND c.o = 'firm3'"
 
-// steerRuns runs threeHops n times, each taking as long as the function says.
+// steerRuns runs threeHops n times, each text taking as long as the function says.
 func steerRuns(t *testing.T, c *config.Config, conn *fakeConn, n int, took func(steered bool) time.Duration) []*record.Record {
 	c.Steering.Cheap.Duration = 0
+	return runInTurns(t, c, conn, n, took)
+}
+
+func runInTurns(t *testing.T, c *config.Config, conn *fakeConn, n int, took func(steered bool) time.Duration) []*record.Record {
 	var log recorder
 	a := newAdvisor(c, testGraph(t, 100, 50_000), log.write)
 	s := a.Open(conn)
 	for range n {
 		advice := s.Query(threeHops)
-		advice.Done(proxy.Outcome{Status: proxy.Completed, Duration: took(advice.Steering != nil)})
+		o := proxy.Outcome{Status: proxy.Completed, Duration: took(advice.Steering != nil)}
+		for _, turn := range advice.Turns {
+			o.Unsteered, o.Duration = turn.Own, o.AbandonedCopy+o.AbandonedOwn+took(!turn.Own)
+			if turn.Limit == 0 || took(!turn.Own) < turn.Limit {
+				break
+			} else if turn.Own {
+				o.AbandonedOwn += turn.Limit
+			} else {
+				o.AbandonedCopy += turn.Limit
+			}
+		}
+		advice.Done(o)
 	}
 	s.Close()
 	a.Close()
@@ -30,18 +47,33 @@ func steerRuns(t *testing.T, c *config.Config, conn *fakeConn, n int, took func(
 
 func instant(bool) time.Duration { return 0 }
 
-func TestSteeringStopsWhereItIsSlower(t *testing.T) {
-	c := testConfig()
-	c.Mode = config.Rewrite
-	records := steerRuns(t, c, newFakeConn(), 15, func(steered bool) time.Duration {
-		if steered {
-			return time.Second
+func TestTheLogSaysWhatTheClockDecided(t *testing.T) {
+	const ms, steered = time.Millisecond, reason.Reason(0)
+	for name, test := range map[string]struct {
+		cheap, steered, own time.Duration
+		want                []reason.Reason
+		// abandoned is the execution that gives up a run.
+		abandoned int
+	}{
+		"a winner":       {0, 10 * ms, time.Minute, []reason.Reason{steered, steered, steered, steered}, 2},
+		"a loser":        {0, 100 * ms, ms, []reason.Reason{steered, steered, reason.Comparison, reason.Slower}, -1},
+		"a wrong plan":   {0, time.Hour, ms, []reason.Reason{reason.Overdue, reason.Overdue, reason.Slower}, 0},
+		"cheap":          {time.Second, ms, ms, []reason.Reason{reason.Cheap, reason.Cheap}, -1},
+		"not that cheap": {time.Second, ms, time.Minute, []reason.Reason{reason.Cheap, steered, steered}, -1},
+	} {
+		c := testConfig()
+		c.Mode, c.Steering.Cheap.Duration = config.Rewrite, test.cheap
+		records := runInTurns(t, c, newFakeConn(), len(test.want), func(steered bool) time.Duration {
+			return map[bool]time.Duration{true: test.steered, false: test.own}[steered]
+		})
+		for i, want := range test.want {
+			if r := records[i]; r.Action.Steered() != (want == steered) || !strings.HasSuffix(r.Reason, want.Error()) {
+				t.Errorf("%s: execution %d was %s: %s", name, i, r.Action, r.Reason)
+			}
 		}
-		return time.Millisecond
-	})
-	if first, last := records[0], records[14]; first.Action != record.Rewritten || last.Action != record.Commented ||
-		!strings.Contains(last.Reason, "slower") {
-		t.Errorf("the first was %s, and the last %s: %s", first.Action, last.Action, last.Reason)
+		if got := slices.IndexFunc(records, func(r *record.Record) bool { return r.AbandonedMS != nil }); got != test.abandoned {
+			t.Errorf("%s: the first record with abandoned_ms is %d", name, got)
+		}
 	}
 }
 
@@ -80,26 +112,6 @@ func TestQueryInAnOpenPipelineIsNotLoggedAsSteered(t *testing.T) {
 		if r := steerRuns(t, c, conn, 1, instant)[0]; r.Action != want || strings.Contains(r.Reason, "pipeline") != inPipeline {
 			t.Errorf("with inPipeline %t it was %s: %s", inPipeline, r.Action, r.Reason)
 		}
-	}
-}
-
-func TestATimeoutCostsOneRun(t *testing.T) {
-	c := testConfig()
-	c.Mode, c.Steering.Cheap.Duration = config.Rewrite, 0
-	a := newAdvisor(c, testGraph(t, 100, 50_000), func(*record.Record) {})
-	defer a.Close()
-	s, timeouts := a.Open(newFakeConn()), 0
-	defer s.Close()
-	for range 20 {
-		advice, outcome := s.Query(threeHops), proxy.Outcome{Status: proxy.Completed, Duration: 10 * time.Millisecond}
-		if advice.Steering != nil {
-			outcome = proxy.Outcome{Status: proxy.Failed, SQLState: record.Canceled, Duration: 100 * time.Millisecond}
-			timeouts++
-		}
-		advice.Done(outcome)
-	}
-	if timeouts != 1 {
-		t.Errorf("there were %d timeouts", timeouts)
 	}
 }
 

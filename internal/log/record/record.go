@@ -72,6 +72,8 @@ type Record struct {
 
 	EstimateMS *float64 `json:"estimate_ms,omitempty"`
 	DurationMS *float64 `json:"duration_ms,omitempty"`
+	// AbandonedMS is the part of DurationMS that went into runs which were given up.
+	AbandonedMS *float64 `json:"abandoned_ms,omitempty"`
 
 	// Unlogged counts the further executions of its fingerprint that the record
 	// stands for, and UnloggedMS is the server's time for them all.

@@ -1,44 +1,89 @@
-// Package guard compares the steered and unsteered times of statements, and stops steering those that got slower.
+// Package guard holds the planner's verdicts against the clock.
+//
+// It never lets a client's execution be an experiment. It gives each execution a list of turns, in
+// which the steered copy and the client's own text run for a limited time each, until one finishes:
+//
+//   - The copy has a deadline, a few times what it should take, and then gives way.
+//   - Now and then the own text goes first, for less than the copy needs. That is a comparison.
+//
+// Steering stops for a shape when the own text has clearly won, and begins for one that was left
+// alone when the own text takes far longer than the copy should.
+//
+// Say a copy is expected to take 10 ms, takes 9 s, and the own text takes 400 ms. The first
+// execution gives the copy 200 ms, and ends after 600. The second gives it the 400 ms that the own
+// text needed, and ends after 800. The copy has then had its chance, and the third is not steered.
 package guard
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/maypok86/otter/v2"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 )
 
 const (
-	// warmUp steered runs come before the first unsteered one, which may be very slow.
-	warmUp = 7
-	// trials is how many unsteered runs it takes to stop steering. One slow one settles it the other way.
-	trials = 3
-	// slowdown is the ratio of the medians that counts as slower.
-	slowdown = 1.3
-	// negligible is a steered time that leaves too little to gain from a trial.
+	// A copy is overdue after leeway, and overrun times what it should take.
+	leeway, overrun = 150 * time.Millisecond, 5
+	// A statement that was left alone is slow after slowLeeway, and twice what the copy should take.
+	slowLeeway = 50 * time.Millisecond
+	// margin is the ratio by which the own text must win.
+	margin = 1.3
+	// negligible is a time to beat that leaves too little to gain from a comparison.
 	negligible = 2 * time.Millisecond
-	// A run is far slower than modelled if it takes farSlower times as long, and leeway more.
-	farSlower = 10
-	leeway    = 250 * time.Millisecond
-	// memory is how long a verdict stands, because data and statistics change.
-	memory    = time.Hour
+	// timeSlice is how long each other running statement may keep one waiting.
+	timeSlice = 3 * time.Millisecond
+	// Comparisons that the own text loses are firstGap executions apart, and then ever further, up to lastGap.
+	firstGap, lastGap = 16, 1024
+	// stopLasts is short of for ever, because data and statistics change.
+	stopLasts = time.Hour
 	maxShapes = 10_000
 )
 
-// Verdict says whether to steer an execution.
-type Verdict uint8
+// Shape identifies the executions that are compared with each other.
+type Shape uint64
 
-// The verdicts.
-const (
-	Steer   Verdict = iota
-	Trial           // leave this one alone, to compare
-	Stopped         // steering made the statement slower, or fail
-	Cached          // the plan that the server keeps for a prepared statement is faster
-)
+// Expectation is what the cost model says of a statement with given values.
+type Expectation struct {
+	Shape Shape
+	// Cost is the running time of our plan, and OwnCost that of PostgreSQL's, or 0 if it was not asked for.
+	Cost, OwnCost time.Duration
+	// OwnPlanning is the time that PostgreSQL takes to plan the client's text.
+	OwnPlanning time.Duration
+}
 
-// Guard compares the steered and unsteered times of each shape of statement,
-// and stops steering those that got slower. It is safe for concurrent use.
+// Execution is a statement that is about to run.
+type Execution struct {
+	Expectation
+	Graph string
+	// Load counts the statements that are running, with this one. Each may be slowed down so many times.
+	Load int
+	// Reuse is nil unless it is a Bind.
+	Reuse *Reuse
+}
+
+// Turn lets the copy or the own text run for a time. The last one has no limit.
+type Turn struct {
+	Own   bool
+	Limit time.Duration
+}
+
+// Run is how an execution ended.
+type Run struct {
+	// Own says which text had the last turn, and Took how long that was.
+	Own  bool
+	Took time.Duration
+	// Cancelled is set if that turn met a cancel or a timeout, so Took is a lower bound.
+	Cancelled bool
+	// AbandonedCopy and AbandonedOwn are the times of the turns before it.
+	AbandonedCopy, AbandonedOwn time.Duration
+}
+
+// Guard is safe for concurrent use.
 type Guard struct{ shapes *otter.Cache[Shape, *history] }
 
 // New returns a guard that has seen nothing.
@@ -46,136 +91,185 @@ func New() *Guard {
 	return &Guard{otter.Must(&otter.Options[Shape, *history]{MaximumSize: maxShapes})}
 }
 
-// Shape identifies the executions that are compared with each other.
-type Shape uint64
-
+// history is what is known of a shape.
 type history struct {
-	mu      sync.Mutex
-	started time.Time
-	// The recent times, each divided by its plan's cost, so that runs with other constants compare.
-	steered, unsteered []float64
-	// slowRuns counts the steered runs that were not negligible, since the last trial began.
-	slowRuns int
-	// bad is the relative time of a run that timed out or was far slower, until it has been compared.
-	bad float64
-	// due is set until that comparison has begun.
-	due bool
-	// forgiven is set once a bad run has been put down to chance, and hopeless if the last trial timed out.
-	forgiven, hopeless bool
-	settled            bool
-	stopped            bool
+	graph string
 
-	cachedPlan cachedPlan
+	mu sync.Mutex
+	// steered has the copy's last times. Noise only ever adds to a time, so the least one counts.
+	steered []sample
+	// own is the own text's last time if measured is set, and else a lower bound.
+	own      relative
+	measured bool
+	// wins is set while the copy is known to be the faster one.
+	wins bool
+	// overdue counts the copy's last runs that gave way.
+	overdue int
+	// lead sums the logarithms of the ratios by which the own text has won the last comparisons.
+	lead float64
+	// wait counts down the executions to the next comparison, from gap.
+	wait, gap int
+
+	stopped time.Time
+	// overruled is set if the shape is steered although the planner sees nothing to gain.
+	overruled bool
+	keptPlan  keptPlan
 }
 
-func (g *Guard) history(shape Shape) *history {
-	h, ok := g.shapes.GetIfPresent(shape)
-	if !ok || time.Since(h.started) > memory {
-		h = &history{started: time.Now()}
-		g.shapes.Set(shape, h)
+// relative is a time as a multiple of the modelled one, so that runs with other constants compare.
+type relative float64
+
+type sample struct {
+	took relative
+	load int
+}
+
+// unit allows for planning and the round trip, which are not modelled.
+func (e Execution) unit() float64 { return float64(e.Cost + time.Millisecond) }
+
+func (e Execution) relative(d time.Duration) relative { return relative(float64(d) / e.unit()) }
+
+func (e Execution) absolute(r relative) time.Duration { return time.Duration(min(float64(r)*e.unit(), 1e15)) }
+
+// best returns the time that the copy can be expected to need, and the load under which that was seen.
+func (h *history) best(e Execution) (took time.Duration, load int) {
+	if len(h.steered) == 0 {
+		return e.absolute(1), 1
 	}
+	s := slices.MinFunc(h.steered, func(a, b sample) int { return cmp.Compare(a.took, b.took) })
+	return e.absolute(s.took), s.load
+}
+
+func (h *history) isStopped() bool { return time.Since(h.stopped) < stopLasts }
+
+// lock returns a shape's history, which the caller must unlock.
+func (g *Guard) lock(e Execution) *history {
+	h, ok := g.shapes.GetIfPresent(e.Shape)
+	if !ok {
+		h, _ = g.shapes.SetIfAbsent(e.Shape, &history{graph: e.Graph})
+	}
+	h.mu.Lock()
 	return h
 }
 
-// Decide gives the verdict for the next execution. Its reuse is nil unless it is a Bind.
-func (g *Guard) Decide(shape Shape, reuse *Reuse) Verdict {
-	h := g.history(shape)
-	h.mu.Lock()
+// Turns returns those of an execution, or the [reason.Reason] to leave it alone.
+func (g *Guard) Turns(e Execution) ([]Turn, error) {
+	h := g.lock(e)
 	defer h.mu.Unlock()
 	switch {
-	case h.stopped:
-		return Stopped
-	case h.due:
-		h.due = false
-		return Trial
-	case h.settled || h.slowRuns < warmUp:
-		return h.cachedPlan.decide(reuse)
+	case h.isStopped():
+		return nil, reason.Slower
+	case h.keptPlan.winsFor(e.Reuse):
+		return nil, reason.KeptPlan
 	}
-	h.slowRuns = warmUp - 1 // trials alternate with steered runs, so that both meet the same load
-	return Trial
+	if limit := h.timeToBeat(e); limit > 0 {
+		return append([]Turn{{true, limit}}, h.deadlines(e)...), nil
+	}
+	return h.deadlines(e), nil
 }
 
-// IsStopped reports whether the verdict is [Stopped], without using up a trial.
-func (g *Guard) IsStopped(shape Shape) bool {
-	h := g.history(shape)
-	h.mu.Lock()
+// timeToBeat returns 0 unless a comparison is due. The first run may have met a cold cache, so two come before any.
+func (h *history) timeToBeat(e Execution) time.Duration {
+	if h.wait--; len(h.steered) < 2 {
+		return 0
+	}
+	best, load := h.best(e)
+	if h.keptPlan.isDue(e, best) {
+		return best + planningSlack*e.OwnPlanning
+	}
+	limit := time.Duration(float64(best)/margin) - noise(load)
+	if h.wait > 0 || limit < negligible && !h.overruled {
+		return 0
+	}
+	h.wait = 2 // comparisons alternate with steered runs, so that both meet the same load
+	return max(limit, negligible)
+}
+
+func noise(load int) time.Duration { return time.Duration(load-1) * timeSlice }
+
+// deadlines keeps the time lost on the slower text to a small multiple of what the faster one takes.
+func (h *history) deadlines(e Execution) []Turn {
+	best, _ := h.best(e)
+	own, load := e.absolute(h.own), time.Duration(e.Load)
+	if !h.measured {
+		own = max(own, min(e.OwnCost, time.Hour)*load)
+	}
+	d := max((leeway+overrun*best)*load, own)
+	if h.wins { // then a cold cache is likelier than a wrong plan
+		return []Turn{{false, d}, {true, d}, {false, 10 * d}, {true, 10 * d}, {}}
+	}
+	return []Turn{{false, d}, {true, 8 * d}, {false, 3 * d}, {Own: true}}
+}
+
+// Observe takes in an execution that had turns, and reports whether it stops the steering.
+func (g *Guard) Observe(e Execution, r Run) (stops bool) {
+	h := g.lock(e)
 	defer h.mu.Unlock()
-	return h.stopped
-}
-
-// Run is an execution that has ended.
-type Run struct {
-	// TimedOut is also set by a cancel. Took is then a lower bound.
-	Steered, TimedOut bool
-	// Cost is the modelled one of its steered plan.
-	Took, Cost time.Duration
-	Reuse      *Reuse
-}
-
-// Observe reports whether a run stops the steering.
-func (g *Guard) Observe(shape Shape, r Run) (stopped bool) { return g.history(shape).observe(r) }
-
-func (r Run) relative() float64 {
-	relative := float64(r.Took) / float64(r.Cost+time.Millisecond) // planning and the round trip are not modelled
-	if r.TimedOut {
-		return relative * slowdown // so that any run that ends within the same time is faster
-	}
-	return relative
-}
-
-func (h *history) observe(r Run) (stopped bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	switch h.cachedPlan.observe(r, h.steered); {
-	case h.stopped:
-		return false
-	case r.Steered:
-		h.observeSteered(r)
-	case h.bad > 0:
-		h.compareWithBad(r)
-	case !h.settled && len(h.steered) > 0:
-		h.unsteered, h.hopeless = recent(h.unsteered, r), r.TimedOut
-		if r.relative() > median(h.steered)*slowdown || len(h.unsteered) >= trials {
-			h.settled, h.stopped = true, median(h.steered) > median(h.unsteered)*slowdown && len(h.unsteered) >= trials
-		}
-	}
-	return h.stopped
-}
-
-func (h *history) observeSteered(r Run) {
-	if h.steered = recent(h.steered, r); r.Took > negligible {
-		h.slowRuns++
-	}
-	// What is known to be as slow without steering needs no new comparison.
-	known := len(h.unsteered) > 0 && r.relative() <= median(h.unsteered)*slowdown
-	if r.TimedOut && !h.hopeless || !known && r.Took > farSlower*r.Cost+leeway {
-		h.bad, h.due = r.relative(), true
-	}
-}
-
-func (h *history) compareWithBad(r Run) {
-	h.unsteered, h.hopeless = recent(h.unsteered, r), r.TimedOut
-	switch usuallyFaster := len(h.steered) >= trials && r.relative() > median(h.steered)*slowdown; {
-	case h.bad <= r.relative()*slowdown:
-		h.settled = h.settled || r.relative() > median(h.steered)*slowdown
-	case usuallyFaster && !h.forgiven: // it may have waited for a lock or a disk
-		h.forgiven, h.settled = true, true
+	best, _ := h.best(e)
+	switch {
+	case h.keptPlan.observe(e, r, best), h.isStopped():
+	case !r.Own:
+		h.observeCopy(e, r)
+	case r.Cancelled:
+		h.own = max(h.own, e.relative(r.Took))
+		h.measured, h.wins = false, r.Took > max(r.AbandonedCopy, best)
 	default:
-		h.settled, h.stopped = true, true
+		stops = h.observeOwn(e, r)
 	}
-	h.bad, h.due = 0, false
+	if stops {
+		h.stopped, h.overdue, h.lead, h.gap = time.Now(), 0, 0, 0
+	}
+	return stops
 }
 
-func recent(times []float64, r Run) []float64 {
-	return append(times[max(0, len(times)-warmUp+1):], r.relative())
+func (h *history) observeCopy(e Execution, r Run) {
+	h.steered, h.overdue = append(h.steered[max(0, len(h.steered)-2):], sample{e.relative(r.Took), e.Load}), 0
+	if r.Cancelled {
+		return
+	}
+	if r.AbandonedOwn > 0 {
+		h.own, h.measured = max(h.own, e.relative(r.AbandonedOwn)), false
+		h.lose()
+	}
+	h.wins = h.wins || h.measured && h.own > margin*e.relative(r.Took)
 }
 
-// Stop ends the steering of a shape at once.
-func (g *Guard) Stop(shape Shape) {
-	h := g.history(shape)
-	h.mu.Lock()
+// lose records that the own text was the slower one.
+func (h *history) lose() {
+	h.gap = min(max(4*h.gap, firstGap), lastGap)
+	h.wins, h.lead, h.wait = true, 0, h.gap
+}
+
+// observeOwn reports whether the own text has now clearly won.
+func (h *history) observeOwn(e Execution, r Run) bool {
+	h.own, h.measured = e.relative(r.Took), true
+	if r.AbandonedCopy > 0 {
+		h.overdue, h.wins = h.overdue+1, false
+		return h.overdue >= 2 && float64(r.AbandonedCopy)*margin >= float64(r.Took)
+	}
+	best, load := h.best(e)
+	ratio := float64(best) / float64(r.Took+noise(load))
+	if ratio <= 1 || len(h.steered) < 2 {
+		h.lose()
+		return false
+	}
+	// The load may have slowed the copy down, and not the own text. The more there was, the more wins it takes.
+	h.wins, h.lead = false, h.lead+math.Log(ratio)
+	return h.lead >= math.Log(margin*float64(load))
+}
+
+// ObserveAlone takes in an execution that was left alone, because the planner saw nothing to gain or the
+// guard had stopped the steering. It reports whether that took so long that the next one is to be steered.
+func (g *Guard) ObserveAlone(e Execution, took time.Duration) (overrules bool) {
+	isSlow := func(expected time.Duration) bool { return took > (slowLeeway+2*expected)*time.Duration(e.Load) }
+	if !isSlow(0) {
+		return false
+	}
+	h := g.lock(e)
 	defer h.mu.Unlock()
-	h.settled, h.stopped = true, true
+	if best, _ := h.best(e); !isSlow(best) || h.isStopped() && (len(h.steered) == 0 || !isSlow(e.absolute(h.own))) {
+		return false
+	}
+	h.own, h.measured, h.overruled, h.stopped = e.relative(took), true, true, time.Time{}
+	return true
 }
-
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -4,56 +4,68 @@ import "time"
 
 // A steered copy is planned at each execution. The client's own prepared statement is too at
 // first, but then the server may keep one plan for it, and planning is most of a quick join's
-// time. The guard's single trials never see that, so a statement that lasts gets a longer one.
+// time. A single comparison never sees that, so a statement that lasts gets a series of them.
 
 const (
 	// customPlans is how often the server plans a prepared statement before it may reuse a plan.
 	customPlans = 6
 	// lasting is the number of executions from which a prepared statement is expected to have many more.
 	lasting = 20
-	// longestPlanning bounds the time that a kept plan can save.
-	longestPlanning = 250 * time.Millisecond
+	// quick bounds the time of a copy that planning can be most of.
+	quick = 25 * time.Millisecond
+	// The own text may take planningSlack times its modelled planning on top of the time to beat.
+	planningSlack = 3
+	// keptWins in a row decide the series.
+	keptWins = 3
 )
 
 // Reuse is the past of one session's prepared statement.
 type Reuse struct {
-	steered, unsteered int
-	// Trials may take as long as the steered runs have. credit is what is left, and price the time of the last.
-	credit, price time.Duration
+	steered, compared int
+	// credit is the time of its steered runs, less that of the series.
+	credit time.Duration
+	// comparing is set while an execution of the series runs.
+	comparing bool
 }
 
-// cachedPlan compares the steered runs of a shape with those on a plan that the server has kept.
-type cachedPlan struct {
-	times         []float64
-	settled, wins bool
+// keptPlan compares the steered runs of a shape with those on a plan that the server has kept.
+type keptPlan struct {
+	wins int
+	lost bool
 }
 
-func (c *cachedPlan) decide(r *Reuse) Verdict {
-	switch {
-	case r == nil || r.steered < lasting:
-		return Steer
-	case c.wins:
-		return Cached
-	case !c.settled && r.credit >= r.price:
-		return Trial
+func (k *keptPlan) winsFor(r *Reuse) bool {
+	return r != nil && r.steered >= lasting && k.wins >= keptWins
+}
+
+func (k *keptPlan) isDue(e Execution, best time.Duration) bool {
+	r := e.Reuse
+	if r == nil {
+		return false
 	}
-	return Steer
+	r.comparing = !k.lost && r.steered >= lasting && r.credit > 0 && best < quick && best > 2*e.Cost
+	return r.comparing
 }
 
-// observe takes a run, and the recent steered times.
-func (c *cachedPlan) observe(run Run, steered []float64) {
-	r := run.Reuse
+// observe reports whether a run was part of the series.
+func (k *keptPlan) observe(e Execution, run Run, best time.Duration) bool {
+	r := e.Reuse
 	switch {
-	case r != nil && run.Steered:
+	case r == nil:
+		return false
+	case !r.comparing:
 		r.steered, r.credit = r.steered+1, r.credit+run.Took
-	case run.Steered || c.settled || len(steered) == 0:
-	case run.TimedOut || run.Took > longestPlanning:
-		c.settled = true
-	case r != nil:
-		if r.unsteered, r.credit, r.price = r.unsteered+1, r.credit-run.Took, run.Took; r.unsteered > customPlans {
-			c.times = recent(c.times, run)
-			c.settled = len(c.times) >= trials
-			c.wins = c.settled && median(steered) > median(c.times)*slowdown
-		}
+		return false
 	}
+	r.comparing, r.compared, r.credit = false, r.compared+1, r.credit-run.Took
+	switch {
+	case k.wins >= keptWins: // another session has finished the series
+	case !run.Own || run.AbandonedCopy > 0 || r.compared > customPlans+2*keptWins:
+		k.lost = true
+	case r.compared > customPlans && !run.Cancelled && float64(run.Took)*margin < float64(best):
+		k.wins++
+	default:
+		k.wins = 0
+	}
+	return true
 }

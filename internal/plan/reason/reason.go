@@ -95,6 +95,7 @@ const (
 	Slower Reason = iota + CatalogUnread + 1
 	KeptPlan
 	Comparison
+	Overdue
 )
 
 const rewriteCan = "; rewrite mode can steer it"
@@ -161,7 +162,8 @@ var texts = [...]string{
 
 	Slower:     "steering made it slower, or made it fail",
 	KeptPlan:   "it is faster on the plan that the server keeps for its prepared statement",
-	Comparison: "it runs unchanged this time, to compare",
+	Comparison: "it ran unchanged, to compare, and finished in time",
+	Overdue:    "the steered copy took far longer than expected, and gave way",
 }
 
 func (r Reason) Error() string { return texts[r] }

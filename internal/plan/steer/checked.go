@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/plan"
 	"github.com/pgsumrdf/pgsumrdf/internal/plan/check"
@@ -21,13 +22,15 @@ const (
 	enoughMatches = 3
 	// maxSlowChecks allows for one that has only waited for a lock or a busy machine.
 	maxSlowChecks = 2
+	// A statement that PostgreSQL takes longestPlanning to plan as it is gains from steering whatever that plan is.
+	longestPlanning = 250 * time.Millisecond
 )
 
 // checked returns a text that the server has been seen to plan as intended.
 func (s sized) checked(ctx context.Context) (steered *Steered, err error) {
 	key := memoryKey{s.Scope, s.shape()}
 	found := s.Memory.recall(key)
-	if found.slowChecks >= maxSlowChecks {
+	if found.slowChecks >= maxSlowChecks && !s.Patient {
 		return nil, reason.SlowCheck
 	}
 	defer func() {
@@ -47,7 +50,7 @@ func (s sized) checked(ctx context.Context) (steered *Steered, err error) {
 			return nil, err
 		}
 		if slices.Contains(found.followed, signature(d.plan)) {
-			return d.Steered, s.beats(ctx, d.plan, d.plan.Cost, &found)
+			return d.Steered, s.beats(ctx, d, d.plan.Cost, &found)
 		}
 		verdict, err := s.judge(ctx, d.Text, d.plan)
 		if err != nil {
@@ -58,7 +61,7 @@ func (s sized) checked(ctx context.Context) (steered *Steered, err error) {
 			if verdict.Cost < cost.Followed*d.plan.Cost+cost.Negligible {
 				found.followed = append(found.followed, signature(d.plan))
 			}
-			return d.Steered, s.beats(ctx, d.plan, verdict.Cost, &found)
+			return d.Steered, s.beats(ctx, d, verdict.Cost, &found)
 		case round == maxRounds:
 			return nil, err
 		case round == maxRounds-1 && errors.Is(err, reason.Oversized):
@@ -103,19 +106,25 @@ func (s sized) judge(ctx context.Context, text *write.Text, ours *search.Plan) (
 }
 
 // beats returns an error unless PostgreSQL's own plan is clearly dearer than a cost,
-// or asking for that plan would take longer than it could save.
-func (s sized) beats(ctx context.Context, ours *search.Plan, modelled float64, found *findings) error {
-	if s.Cheap == 0 || found.beaten || !repaysAsking(ours, modelled) {
+// or asking for that plan would take longer than it could save. It gives the draft that plan's cost.
+func (s sized) beats(ctx context.Context, d draft, modelled float64, found *findings) error {
+	ours := d.plan
+	if found.ownRatio > cost.FarWorse {
+		d.OwnCost = duration(modelled * found.ownRatio)
+	}
+	if s.Cheap == 0 || d.OwnCost > 0 || !repaysAsking(ours, modelled) {
 		return nil
 	}
+	ctx, cancel := context.WithTimeoutCause(ctx, longestPlanning, reason.Late)
+	defer cancel()
 	own, err := s.judge(ctx, write.Unchanged(s.source(), s.Graph), ours)
 	if why := reason.Of(err); why == reason.SlowCheck || why == reason.Late {
 		return nil // the statement as it is takes long even to plan
 	} else if err != nil {
 		return err
 	}
-	if found.beaten = own.Cost > modelled*cost.FarWorse; own.Cost < modelled*cost.WorthSteering {
-		return reason.GoodEnough
+	if d.OwnCost, found.ownRatio = duration(own.Cost), own.Cost/modelled; found.ownRatio < cost.WorthSteering {
+		return &NoGain{reason.GoodEnough, d.Expectation}
 	}
 	return nil
 }
@@ -137,7 +146,7 @@ func (s sized) hashOnly(ctx context.Context, best *search.Plan, found *findings)
 	}
 	if s.Cheap > 0 && own.Cost < (best.Cost+best.PlanningTime())*cost.WorthSteering {
 		found.matches++
-		return nil, reason.GoodEnough
+		return nil, &NoGain{reason.GoodEnough, s.expectation(best)}
 	}
 	text := write.HashOnly(s.source(), s.Graph)
 	hashed, err := s.judge(ctx, text, best)
@@ -149,5 +158,7 @@ func (s sized) hashOnly(ctx context.Context, best *search.Plan, found *findings)
 		return nil, reason.Unnamed
 	}
 	found.matches = -enoughMatches // other values may need it too
-	return s.steered(text, hashed.Cost), nil
+	e := s.expectation(best)
+	e.Cost, e.OwnCost = duration(hashed.Cost), duration(own.Cost)
+	return &Steered{Text: text, Expectation: e}, nil
 }

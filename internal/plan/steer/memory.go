@@ -29,8 +29,8 @@ type findings struct {
 	cost.Feedback
 	// followed has the signatures of the plans that the server has followed.
 	followed []uint64
-	// beaten is set if PostgreSQL's own plan was far worse.
-	beaten bool
+	// ownRatio is how many times as dear PostgreSQL's own plan was.
+	ownRatio float64
 	// matches counts the times that it was as good as any that a hint can get.
 	matches int
 	// slowChecks counts the checks in a row that the server has not finished in time.

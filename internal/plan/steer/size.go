@@ -123,7 +123,7 @@ func Fingerprint(s *sqltocq.Statement) string {
 // shape hashes the fingerprint, the back end, and each table's relation, predicate and graph. On a
 // triple table, one fingerprint covers queries that have nothing else in common.
 func (s sized) shape() guard.Shape {
-	key := append([]byte(Fingerprint(s.Request.Statement)), byte(s.Backend))
+	key := append([]byte(Fingerprint(s.Statement)), byte(s.Backend))
 	for _, sizer := range s.sizers {
 		for _, a := range sizer.Query.Atoms {
 			key = append(strconv.AppendInt(append(key, 0), int64(a.Relation), 10), ' ')

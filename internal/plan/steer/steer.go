@@ -43,6 +43,8 @@ type Request struct {
 	// Memory, which is needed only with Inquire, keeps its answers for the sessions of one Scope.
 	Memory *Memory
 	Scope  string
+	// Patient has the server asked even if it has lately been too slow to answer.
+	Patient bool
 }
 
 func (r Request) source() write.Source { return write.Source{SQL: r.SQL, Offset: r.Statement.Start} }
@@ -50,13 +52,18 @@ func (r Request) source() write.Source { return write.Source{SQL: r.SQL, Offset:
 // Steered is a statement's steered text.
 type Steered struct {
 	*write.Text
-	// Cost is the plan's modelled running time.
-	Cost time.Duration
-	// Shape is equal for the executions whose times can be compared.
-	Shape guard.Shape
+	guard.Expectation
 	// Hurried is set if the search ran out of time.
 	Hurried bool
 }
+
+// NoGain is the reason to leave a statement alone that only the cost model gives, and that the clock may overrule.
+type NoGain struct {
+	reason.Reason
+	guard.Expectation
+}
+
+func (n *NoGain) Unwrap() error { return n.Reason }
 
 // Plan returns the steered statement. Its error is a [reason.Reason] to leave the
 // statement alone, or the cause of ctx if that ends. It wraps any error of [Request.Inquire].
@@ -73,13 +80,16 @@ func Plan(ctx context.Context, r Request) (*Steered, error) {
 	return d.Steered, err
 }
 
-// IsCheap reports whether [Plan] would find the statement cheap in any order. It does not ask the server.
-func IsCheap(ctx context.Context, r Request) bool {
+// Cheap returns the error with which [Plan] would find the statement cheap in any order, or nil. It does not ask the server.
+func Cheap(ctx context.Context, r Request) error {
 	s, err := promising(ctx, r)
 	if err == nil {
 		s.close()
 	}
-	return reason.Of(err) == reason.Cheap
+	if reason.Of(err) != reason.Cheap {
+		return nil
+	}
+	return err
 }
 
 // promising sizes a statement, unless it must be left alone or has nothing to gain.
@@ -94,7 +104,7 @@ func promising(ctx context.Context, r Request) (sized, error) {
 	}
 	worst := s.problem(ctx, cost.Feedback{}).Worst(float64(r.Cheap))
 	if err = context.Cause(ctx); err == nil && worst < float64(r.Cheap) {
-		err = reason.Cheap
+		err = &NoGain{reason.Cheap, guard.Expectation{Shape: s.shape(), Cost: duration(worst)}}
 	}
 	if err != nil {
 		s.close()
@@ -126,12 +136,14 @@ func (s sized) draft(ctx context.Context, f cost.Feedback) (d draft, err error) 
 		text, err = write.Advice(s.source(), s.Graph, d.plan)
 	}
 	if err == nil {
-		d.Steered = s.steered(text, d.plan.Cost)
+		d.Steered = &Steered{Text: text, Expectation: s.expectation(d.plan)}
 		d.Hurried = time.Now().After(problem.Deadline)
 	}
 	return d, err
 }
 
-func (s sized) steered(text *write.Text, modelled float64) *Steered {
-	return &Steered{Text: text, Cost: time.Duration(min(modelled, 1e18)), Shape: s.shape()}
+func (s sized) expectation(p *search.Plan) guard.Expectation {
+	return guard.Expectation{Shape: s.shape(), Cost: duration(p.Cost), OwnPlanning: duration(p.PlanningTime())}
 }
+
+func duration(modelled float64) time.Duration { return time.Duration(min(modelled, 1e15)) }
