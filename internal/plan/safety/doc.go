@@ -8,7 +8,8 @@
 //   - The resolver has understood every name and every part of the syntax.
 //   - Every function gives the same value under any plan (harmless.go).
 //   - Wherever the plan decides which rows an expression meets, it is a known operation
-//     on known types that cannot raise an error (total.go).
+//     on known types that cannot raise an error (total.go), or a constant that fails under
+//     every plan alike. That includes each part of HAVING without an aggregate.
 //   - Wherever a LIMIT or the like picks rows, the ORDER BY fixes which (closure.go).
 //
 // # Another text

@@ -75,6 +75,9 @@ func (c *checker) query(q *resolve.Query, b *joingraph.Block, mayFail bool) {
 	if own := c.BlockOf(q); own != nil {
 		b = own
 	}
+	if !mayFail && (c.mayBeNegative(q.Limit) || c.mayBeNegative(q.Offset)) {
+		c.refuse(reason.MayFail.About("a LIMIT or an OFFSET"))
+	}
 	if mayFail = mayFail && !q.Limited(); q.Left != nil {
 		c.query(q.Left, b, mayFail)
 		c.query(q.Right, b, mayFail)
@@ -83,12 +86,13 @@ func (c *checker) query(q *resolve.Query, b *joingraph.Block, mayFail bool) {
 		c.item(it, b, mayFail && len(q.From) == 1 && q.Where == nil && q.Having == nil)
 	}
 	for _, e := range q.Where {
-		c.expr(e, b, false)
+		c.condition(e, b)
 	}
 	for _, e := range q.AfterJoin() {
-		// PostgreSQL moves the parts of HAVING that have no aggregate into the join.
-		for _, part := range conjuncts(e) {
-			c.expr(part, b, mayFail && (e != q.Having || part.Has((*resolve.Expr).IsAggregate)))
+		if e == q.Having {
+			c.having(e, b, mayFail)
+		} else {
+			c.expr(e, b, mayFail)
 		}
 	}
 	if b.Query == q && picksRows(b) && !c.AnyOrder && !c.orderFixes(b) {
@@ -113,7 +117,7 @@ func (c *checker) item(it *resolve.Item, b *joingraph.Block, mayFail bool) {
 		c.item(it.Left, b, false)
 		c.item(it.Right, b, false)
 		for _, e := range it.On {
-			c.expr(e, b, false)
+			c.condition(e, b)
 		}
 	case resolve.Subquery:
 		c.query(it.Query, b, mayFail)
@@ -123,21 +127,45 @@ func (c *checker) item(it *resolve.Item, b *joingraph.Block, mayFail bool) {
 	}
 }
 
-func conjuncts(e *resolve.Expr) []*resolve.Expr {
-	if e.Kind != resolve.And {
-		return []*resolve.Expr{e}
-	}
-	var all []*resolve.Expr
+// condition checks a part of a WHERE or an ON. To size a comparison with a
+// column, the server works out its constants while it plans, even the stable ones.
+func (c *checker) condition(e *resolve.Expr, b *joingraph.Block) {
+	mayFail := c.operation(e, b, false)
+	sized := slices.Contains([]resolve.Kind{resolve.Operator, resolve.In, resolve.Any, resolve.All, resolve.Between}, e.Kind) && e.HasColumn()
 	for _, arg := range e.Args {
-		all = append(all, conjuncts(arg)...)
+		if !mayFail && (e.Kind == resolve.And || e.Kind == resolve.Or || e.Kind == resolve.Not) {
+			c.condition(arg, b)
+		} else {
+			c.expr(arg, b, mayFail || sized && c.isConstant(arg))
+		}
 	}
-	return all
+}
+
+// having lets no part fail that lacks an aggregate. PostgreSQL may move any such part into
+// the join, once it has taken a NOT, a BETWEEN or a comparison of rows apart.
+func (c *checker) having(e *resolve.Expr, b *joingraph.Block, mayFail bool) {
+	if e.IsAggregate() || !e.Has((*resolve.Expr).IsAggregate) {
+		c.expr(e, b, mayFail && e.IsAggregate())
+		return
+	}
+	mayFail = c.operation(e, b, mayFail)
+	for _, arg := range e.Args {
+		c.having(arg, b, mayFail)
+	}
 }
 
 // expr refuses what is impure, and unless mayFail also what raises an error on some rows.
 func (c *checker) expr(e *resolve.Expr, b *joingraph.Block, mayFail bool) {
+	mayFail = c.operation(e, b, mayFail)
+	for _, arg := range e.Args {
+		c.expr(arg, b, mayFail)
+	}
+}
+
+// operation checks e and its subquery, but not its arguments. It returns whether those may fail.
+func (c *checker) operation(e *resolve.Expr, b *joingraph.Block, mayFail bool) bool {
 	if c.err != nil {
-		return
+		return true
 	}
 	if e.Item != nil { // it may stop at its first row, or run only for some rows
 		c.query(e.Item.Query, b, mayFail && (e.Kind == resolve.ScalarQuery || e.Kind == resolve.ArrayQuery))
@@ -148,14 +176,12 @@ func (c *checker) expr(e *resolve.Expr, b *joingraph.Block, mayFail bool) {
 	case c.dependsOnOrder(e, b) && !c.AnyOrder:
 		c.refuse(reason.Order)
 	case mayFail, c.isTotal(e, b):
-	case c.isConstant(e), c.isIndexed(e, b):
+	case c.isConstant(e) && !e.Has(c.failsLate), c.isIndexed(e, b):
 		mayFail = true
 	default:
 		c.refuse(reason.MayFail.About(describe(e)))
 	}
-	for _, arg := range e.Args {
-		c.expr(arg, b, mayFail)
-	}
+	return mayFail
 }
 
 // describe names an operation, but none of its constants.

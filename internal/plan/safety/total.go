@@ -32,7 +32,7 @@ func (c *checker) isTotal(e *resolve.Expr, b *joingraph.Block) bool {
 	case resolve.ArrayQuery:
 		return c.types.IsOrdered(c.types.Output(e.Item.Query, 0))
 	case resolve.ScalarQuery:
-		return c.hasOneRow(c.BlockOf(e.Item.Query)) || looksUpTerm(e)
+		return c.hasOneRow(c.BlockOf(e.Item.Query)) || c.looksUpTerm(e)
 	case resolve.Cast:
 		return c.widens(e)
 	case resolve.In:
@@ -67,6 +67,8 @@ func (c *checker) applies(e *resolve.Expr, b *joingraph.Block) bool {
 	switch {
 	case e.Kind == resolve.Operator && len(e.Args) == 2 && typing.IsComparison(e.Name):
 		return c.compares(e.Name, e.Args[0], e.Args[1], b)
+	case e.IsCall("current_setting"): // with missing_ok
+		return len(e.Args) == 2 && e.Args[1].Text == "true"
 	case e.Function == resolve.SetReturning: // a plan may never get to call it
 		return (e.Name == "unnest" || e.Name == "generate_series" && len(e.Args) == 2) && c.isBuiltIn(e)
 	case e.Function.Aggregates() || e.Window:
@@ -161,17 +163,49 @@ func (c *checker) widens(cast *resolve.Expr) bool {
 	}
 }
 
-// isConstant reports whether e has one value for the whole statement, which the server works
-// out while it plans. It then fails under any plan or under none. A subquery runs only once a row needs it.
+// isConstant reports whether e has one value for the whole statement. Unless a part of it fails late, the server
+// works that out while it plans, so it fails under any plan or under none. A subquery runs only once a row needs it.
 func (c *checker) isConstant(e *resolve.Expr) bool {
 	return !e.Has(func(e *resolve.Expr) bool {
 		return e.Column != nil || e.Kind == resolve.OutputRef || e.Item != nil || e.Window || e.Function.Aggregates() || e.Function == resolve.SetReturning
 	})
 }
 
+// failsLate recognises the stable operations that refuse some texts. Even on constants, they run only once a row needs them.
+func (c *checker) failsLate(e *resolve.Expr) bool {
+	return e.IsCall("current_setting", "to_date", "to_timestamp", "to_number", "to_tsquery") ||
+		e.Kind == resolve.Cast && c.types.Of(e).Category() == typing.Time && c.types.Of(e.Args[0]).Category() == typing.Text
+}
+
+// mayBeNegative takes a LIMIT or an OFFSET, which may be nil. The server checks it only if the plan gets to its query.
+func (c *checker) mayBeNegative(count *resolve.Expr) bool {
+	return count.Has(func(e *resolve.Expr) bool {
+		if e.Kind == resolve.Param && e.Number > 0 && e.Number <= len(c.Params) {
+			return c.Params[e.Number-1].Unknown || strings.Contains(c.Params[e.Number-1].Text, "-")
+		}
+		return strings.Contains(e.Text, "-") || !e.IsLiteral() && e.Kind != resolve.Cast && !e.Is("+") && !e.Is("*")
+	})
+}
+
 // looksUpTerm recognises the subquery for one entry of a dictionary, which need not have a unique index.
-func looksUpTerm(e *resolve.Expr) bool {
-	return joingraph.LooksUpDictionary(e) && slices.ContainsFunc(e.Item.Query.Where, func(c *resolve.Expr) bool { return c.Is("=") })
+func (c *checker) looksUpTerm(e *resolve.Expr) bool {
+	if !joingraph.LooksUpDictionary(e) {
+		return false
+	}
+	d := &c.Schema.Dictionaries[e.Item.Reads[0].Index]
+	isKey := func(side *resolve.Expr) bool {
+		if side.Kind == resolve.Cast && side.Name == "text" { // as a view's definition spells a varchar
+			side = side.Args[0]
+		}
+		if side.Column == nil || !side.Column.Origin().Item.Is(resolve.Dictionary) {
+			return false
+		}
+		name := d.Columns[side.Column.Origin().Index].Name
+		return name == d.Term || name == d.ID
+	}
+	return slices.ContainsFunc(e.Item.Query.Where, func(w *resolve.Expr) bool {
+		return w.Is("=") && slices.ContainsFunc(w.Args, isKey) && slices.ContainsFunc(w.Args, c.isConstant)
+	})
 }
 
 // isIndexed reports whether an index holds an expression for each row that the
