@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"runtime"
@@ -32,7 +33,9 @@ var afterwards = simple("ROLLBACK", "RESET ROLE", showSettings, "SELECT name, se
 
 // TestGeneratedSessions sends random sessions to random databases, directly and
 // through the proxy, until enough executions have been steered.
-func TestGeneratedSessions(t *testing.T) {
+func TestGeneratedSessions(t *testing.T) { inGeneratedWorlds(t, *steeredExecutions, compareIn) }
+
+func inGeneratedWorlds(t *testing.T, steered int, compare func(*testing.T, world, *workspace, *pgtest.Database, *tally)) {
 	for _, mode := range steeringModes {
 		t.Run(mode, func(t *testing.T) {
 			server, counts := steeringServer(t, mode), &tally{}
@@ -42,14 +45,17 @@ func TestGeneratedSessions(t *testing.T) {
 			// A session keeps only one core busy, because the client, the proxy and the server take turns.
 			for range min(runtime.GOMAXPROCS(0), 4) {
 				workers.Go(func() {
-					for counts.of(steeredOutcome) < *steeredExecutions && (*keepGoing || !t.Failed()) {
+					for counts.of(steeredOutcome) < steered && (*keepGoing || !t.Failed()) {
 						n := int(worlds.Add(1)) - 1
 						if n > 10 && counts.of(steeredOutcome) < 50*n {
 							t.Error("too little is steered for the comparison to mean much")
 							return
 						}
 						w := newWorld(*firstWorld+n, has)
-						t.Run(fmt.Sprint(w.seed), func(t *testing.T) { compareIn(t, w, server, mode, counts) })
+						t.Run(fmt.Sprint(w.seed), func(t *testing.T) {
+							space, db := w.create(t, server, mode)
+							compare(t, w, space, db, counts)
+						})
 					}
 				})
 			}
@@ -60,20 +66,37 @@ func TestGeneratedSessions(t *testing.T) {
 	}
 }
 
-func compareIn(t *testing.T, w world, server *localpg.Server, mode string, counts *tally) {
+// create makes the world's database, and its config and summary.
+func (w world) create(t *testing.T, server *localpg.Server, mode string) (*workspace, *pgtest.Database) {
 	// VACUUM leaves autovacuum nothing to do, which could change a plan between the two runs of a session.
 	db := pgtest.NewDatabaseOn(t, server, w.schema(), "VACUUM")
-	defer func() { // a long run would fill the disk
-		_, err := pgtest.Connect(t, server.URL("postgres")).Exec(t.Context(), "DROP DATABASE "+db.Name+" WITH (FORCE)")
+	admin := pgtest.Connect(t, server.URL("postgres"))
+	t.Cleanup(func() { // a long run would fill the disk
+		_, err := admin.Exec(context.Background(), "DROP DATABASE "+db.Name+" WITH (FORCE)")
 		must(t, err)
-	}()
+	})
 	space := newWorkspace(t)
 	space.configure(db.URL, w.config(mode))
 	space.run("summarize").ok(t)
-	r := &rig{proxyProcess: space.serve(), db: db}
+	return space, db
+}
 
-	scripts := rapid.Custom(func(t *rapid.T) session { return dice{t}.script(w) })
-	surveys := rapid.Custom(func(t *rapid.T) session { return dice{t}.survey(w) })
+func compareIn(t *testing.T, w world, space *workspace, db *pgtest.Database, counts *tally) {
+	r := &rig{proxyProcess: space.serve(), db: db}
+	r.compareSessions(t, w, counts)
+	r.stop()
+	if strings.Contains(r.output(), "panic") || strings.Contains(r.output(), "did not fit") {
+		t.Error("the proxy has met a fault of its own")
+	}
+	counts.addRecords(t, r.records(), func(sql string) []string { return strings.Split(kindsIn(sql), " + ") })
+}
+
+func (w world) surveys() *rapid.Generator[session] {
+	return rapid.Custom(func(t *rapid.T) session { return dice{t}.survey(w) })
+}
+
+func (r *rig) compareSessions(t *testing.T, w world, counts *tally) {
+	scripts, surveys := rapid.Custom(func(t *rapid.T) session { return dice{t}.script(w) }), w.surveys()
 	for i := range sessionsPerWorld {
 		generator, seed := surveys, 1+w.seed<<20+i
 		if i%4 == 0 {
@@ -89,11 +112,6 @@ func compareIn(t *testing.T, w world, server *localpg.Server, mode string, count
 			break
 		}
 	}
-	r.stop()
-	if strings.Contains(r.output(), "panic") || strings.Contains(r.output(), "did not fit") {
-		t.Error("the proxy has met a fault of its own")
-	}
-	counts.addRecords(t, r.records(), func(sql string) []string { return strings.Split(kindsIn(sql), " + ") })
 }
 
 // difference is a reply of the proxy's that the server does not give.

@@ -2,7 +2,9 @@ package integration
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"strconv"
@@ -53,10 +55,14 @@ func transcript(addr, database, role string, steps ...step) ([]string, error) {
 		}
 		// An empty query marks the end, however many messages the server has skipped.
 		for _, m := range slices.Concat(steps[i], step{&pgproto3.Sync{}}, simple("")) {
-			r.Send(m)
+			if c, ok := m.(cancelAfter); ok {
+				err = r.cancel(addr, c.delay)
+			} else {
+				r.Send(m)
+			}
 		}
 		r.lines = append(r.lines, fmt.Sprint("step ", i))
-		err = r.untilEndOfStep()
+		err = errors.Join(err, r.untilEndOfStep())
 	}
 	r.Send(&pgproto3.Terminate{})
 	_ = r.Flush() // the replies are complete
@@ -67,6 +73,30 @@ func transcript(addr, database, role string, steps ...step) ([]string, error) {
 type replies struct {
 	*pgproto3.Frontend
 	lines, rows []string
+	key         pgproto3.CancelRequest
+}
+
+// cancelAfter in a step sends a cancel request. The rest of the step follows once that has been delivered.
+type cancelAfter struct {
+	pgproto3.FrontendMessage
+	delay time.Duration
+}
+
+func (r *replies) cancel(addr string, delay time.Duration) error {
+	conn, err := net.Dial("tcp", addr)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	request, err := r.key.Encode(nil)
+	if err = errors.Join(err, r.Flush()); err != nil {
+		return err
+	}
+	time.Sleep(delay)
+	if _, err = conn.Write(request); err == nil {
+		_, err = io.Copy(io.Discard, conn)
+	}
+	return err
 }
 
 // untilEndOfStep passes over the EmptyQueryResponse with which the server answers an Execute of a portal whose Bind has failed.
@@ -107,6 +137,8 @@ func (r *replies) note(m pgproto3.BackendMessage) {
 		}
 		r.rows = append(r.rows, row)
 		return
+	case *pgproto3.BackendKeyData:
+		r.key = pgproto3.CancelRequest{ProcessID: m.ProcessID, SecretKey: slices.Clone(m.SecretKey)}
 	case *pgproto3.NoticeResponse:
 		r.lines = append(r.lines, fmt.Sprintf("%s at %d: %s", m.Severity, m.Position, m.Message))
 		return

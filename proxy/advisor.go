@@ -75,6 +75,8 @@ type Advice struct {
 	Steering *Steering
 	// Turns bound the time that Steering gets. Without any, it runs to its end.
 	Turns []Turn
+	// Answers are the replies to the statements for which an [Answerer] has given a stand-in.
+	Answers []Answer
 	// Done, if set, is called at least once. For a Bind it is called exactly once,
 	// when the portal has run to its end or is gone. For a Query it is called for
 	// each statement in turn, until one does not complete.

@@ -150,7 +150,7 @@ func (s *session) onAttemptError(r *request, body []byte, whole bool) (pass bool
 	case isError && a.givenUp() && a.recoverable: // its replies so far are gone
 		s.interruption = wire.WithoutPlace(body)
 	default:
-		if isOwnFault && r.step != original {
+		if isOwnFault && r.step != original && !a.Own {
 			a.execution.outcome.Refusal = code
 		}
 		s.stand(a)

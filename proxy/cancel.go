@@ -21,8 +21,8 @@ type cancels struct {
 	holding bool
 	// noted is set if a request has come during the hold, and spent if a statement has failed of it.
 	noted, spent bool
-	// endContext is that of the advisor's context, if it has asked for one.
-	endContext context.CancelFunc
+	// onRequest may be nil.
+	onRequest func()
 }
 
 func (c *cancels) hold() {
@@ -35,7 +35,7 @@ func (c *cancels) hold() {
 func (c *cancels) release() (noted bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.holding, c.endContext = false, nil
+	c.holding, c.onRequest = false, nil
 	return c.noted
 }
 
@@ -47,19 +47,19 @@ func (c *cancels) note() (delivered func()) {
 		return func() {}
 	}
 	c.noted, c.spent = true, false
-	if c.endContext != nil {
-		c.endContext()
+	if c.onRequest != nil {
+		c.onRequest()
 	}
 	c.delivering.Add(1)
 	return c.delivering.Done
 }
 
-// notify has end called at the first request of this hold, which may have come already.
-func (c *cancels) notify(end context.CancelFunc) {
+// notify has f, unless it is nil, called at each request of this hold, and at once if one has come already.
+func (c *cancels) notify(f func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.endContext = end; c.noted {
-		end()
+	if c.onRequest = f; c.noted && f != nil {
+		f()
 	}
 }
 
@@ -86,7 +86,7 @@ func (s *session) settleCancels() {
 	// Nothing more is sent while the request could still hit it.
 	s.unlocked(s.cancels.delivering.Wait)
 	if s.cancels.owed() && !s.queue.empty() {
-		s.cancelEarlierStatements()
+		s.awaitCancellably(s.catchUp) // for the statements ahead in the pipeline
 	}
 	if s.cancels.owed() && s.interruption == nil {
 		s.interruption = wire.ErrorBody(queryCanceled, "canceling statement due to user request")
@@ -96,17 +96,21 @@ func (s *session) settleCancels() {
 // cancelAgainAfter leaves ample time for the error of a statement that a request did hit.
 const cancelAgainAfter = 250 * time.Millisecond
 
-// cancelEarlierStatements waits for those ahead in the pipeline. They may have been in the
-// proxy's buffer when the request reached the server, so it is repeated if they run on.
-func (s *session) cancelEarlierStatements() {
+// awaitCancellably runs a wait for replies. The server ignores a request that comes between two messages,
+// or while they are still in the proxy's buffer, so one that has failed nothing is repeated.
+func (s *session) awaitCancellably(wait func() bool) {
+	var repeat *time.Timer
 	key, repeated := s.cancelKey, make(chan struct{})
-	repeat := time.AfterFunc(cancelAgainAfter, func() {
-		defer close(repeated)
-		if s.cancels.owed() {
-			s.cancelOnServer(key, s.config.StartupTimeout)
-		}
-	})
-	if s.catchUp(); !repeat.Stop() {
+	s.cancels.notify(sync.OnceFunc(func() {
+		repeat = time.AfterFunc(cancelAgainAfter, func() {
+			defer close(repeated)
+			if s.cancels.owed() {
+				s.cancelOnServer(key, s.config.StartupTimeout)
+			}
+		})
+	}))
+	wait()
+	if s.cancels.notify(nil); repeat != nil && !repeat.Stop() {
 		s.unlocked(func() { <-repeated })
 	}
 }

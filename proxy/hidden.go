@@ -93,6 +93,15 @@ func (s *session) rollBack(r request) bool {
 	return answered
 }
 
+// cleanUp follows an error outside a block, which may have left the hidden statement behind. Also, if it struck
+// during planning, pg_hint_plan applies the same hint to all that is planned until the server next parses something.
+func (s *session) cleanUp(r request) {
+	s.closeHidden(r, wire.Statement)
+	s.hide(r, wire.Frames{}.Parse(hiddenName, "SELECT", nil))
+	s.closeHidden(r, wire.Statement)
+	s.hide(r, wire.Frames{}.Sync())
+}
+
 // unnamedAtRisk returns the unnamed statement if a hidden Sync would part it from its
 // Bind. A pooler between proxy and server may then pick another connection.
 func (s *session) unnamedAtRisk() *statement {

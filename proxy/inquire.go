@@ -88,8 +88,10 @@ func (s *session) inquire(ctx context.Context, sql string, settings []Setting, w
 	if s.interruption != nil {
 		s.advice.end()
 	}
+	if q.err != nil && !inBlock {
+		s.cleanUp(r)
+	}
 	if s.parseAgain(unnamed); q.err != nil {
-		s.closeHidden(r, wire.Statement)
 		return "", q.err
 	}
 	return q.value, nil

@@ -44,6 +44,7 @@ type statement struct {
 
 // execution is an advised Query or portal.
 type execution struct {
+	answers []Answer
 	done    func(Outcome)
 	outcome Outcome
 	edit    *edit

@@ -171,6 +171,7 @@ func (s *session) onPlainResult(r *request, kind byte, body []byte, whole bool) 
 			s.onFirstRow(r, body)
 		}
 	case wire.CommandComplete, wire.EmptyQueryResponse:
+		pass = pass && !s.answer(r.execution)
 		s.onComplete(r, body)
 	case wire.CopyInResponse:
 		s.copyingIn = true

@@ -123,7 +123,8 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 	var advice Advice
 	s.ask(func() { advice = s.advisor.Query(sql) })
 	advice = s.checked(advice)
-	r.execution = &execution{done: advice.Done, outcome: Outcome{Unsteered: advice.Steering != nil}}
+	r.execution = &execution{done: advice.Done, answers: advice.Answers, outcome: Outcome{Unsteered: advice.Steering != nil}}
+	standIn, replaced := s.standIn(sql)
 	if advice.Steering != nil && s.steerQuery(r, sql, advice) {
 		return false
 	}
@@ -132,7 +133,10 @@ func (s *session) onQuery(body []byte, whole bool) (pass bool) {
 		s.expect(r)
 		return false
 	}
-	if sql, r.edit = withComment(sql, advice.Comment); r.edit != nil {
+	if sql, r.edit = withComment(standIn, advice.Comment); replaced != nil {
+		r.edit = replaced
+	}
+	if r.edit != nil {
 		s.requests.Insert(wire.Frames{}.Query(sql))
 	}
 	s.expect(r)
@@ -164,13 +168,17 @@ func (s *session) onParse(body []byte, whole bool) (pass bool) {
 		return true
 	}
 	r.statement = st
+	st.sql, r.edit = s.standIn(sql)
 	if arguments := s.argumentsAhead(st.name); arguments != nil {
 		s.earlyAdvice = s.adviseBind(st, arguments, true)
 	}
 	st.batch = s.batch // an inquiry may have used up the last one
 	s.keepStatement(st)
-	if a := s.earlyAdvice; a != nil && a.Steering == nil && a.Comment != "" {
+	sql = st.sql
+	if a := s.earlyAdvice; a != nil && a.Steering == nil && r.edit == nil {
 		sql, r.edit = withComment(sql, a.Comment)
+	}
+	if r.edit != nil {
 		s.requests.Insert(wire.Frames{}.Parse(st.name, sql, types))
 	}
 	return r.edit == nil
@@ -229,7 +237,7 @@ func (s *session) onBind(body []byte, whole bool) (pass bool) {
 		s.expect(r)
 		return true
 	}
-	r.execution = &execution{done: advice.Done, portal: string(portal), outcome: Outcome{Unsteered: advice.Steering != nil}}
+	r.execution = &execution{done: advice.Done, answers: advice.Answers, portal: string(portal), outcome: Outcome{Unsteered: advice.Steering != nil}}
 	r.execution.binary, _ = wire.Arguments(arguments, func([]byte, bool) {})
 	s.keepPortal(r.execution)
 	if advice.Steering != nil && st != nil && s.steerBind(r, st, arguments, *advice) {

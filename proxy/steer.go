@@ -15,7 +15,7 @@ func (s *session) checked(a Advice) Advice {
 	if st := a.Steering; strings.Contains(a.Comment, "\x00") ||
 		st != nil && (strings.Contains(st.SQL, "\x00") || slices.ContainsFunc(st.Settings, Setting.malformed)) {
 		s.config.Logger.Error("ignored advice with a NUL byte or a malformed setting")
-		return Advice{Done: a.Done}
+		return Advice{Answers: a.Answers, Done: a.Done}
 	}
 	return a
 }
@@ -79,7 +79,7 @@ func (s *session) sendBatch(a *attempt, r request, st *statement, arguments []by
 	if a.Own { // the statement itself, so that it runs on the plan that the server may keep for it
 		r.attempt = a
 		s.send(r, wire.Frames{}.Bind(a.execution.portal, st.name, arguments))
-		if toEnd := (wire.Frames{}).Execute(a.execution.portal); !bytes.Equal(next.execute, toEnd) {
+		if toEnd := (wire.Frames{}).Execute(a.execution.portal); a.Limit > 0 && !bytes.Equal(next.execute, toEnd) {
 			next.execute, a.onlyTimed = toEnd, true // a first batch of rows says little about the rest
 		}
 	} else {
@@ -186,10 +186,8 @@ func (s *session) verdict(a *attempt) (stands bool) {
 	e := a.execution
 	before := e.outcome
 	e.edit, e.outcome.Unsteered = a.edit, a.Own
-	s.cancels.hold()
-	s.awaitReplies()
+	s.awaitCancellably(s.awaitReplies)
 	if s.stopClock(a); !a.givenUp() {
-		s.cancels.release()   // the attempt is the client's statement now, and has met any cancel itself
 		a.recoverable = false // if the client has left, there is no verdict yet
 		if a.finish != nil {
 			a.finish()
@@ -199,8 +197,9 @@ func (s *session) verdict(a *attempt) (stands bool) {
 		}
 		return true
 	}
-	s.takeBack(a)
-	s.settleCancels()
+	if s.takeBack(a); s.cancels.owed() {
+		s.settleCancels()
+	}
 	s.parseAgain(a.unnamed)
 	e.edit, e.bound, e.charged, e.outcome = nil, false, time.Now(), before
 	took := time.Since(a.began)
@@ -221,9 +220,12 @@ func (s *session) takeBack(a *attempt) {
 	if s.skipping {
 		s.hide(r, wire.Frames{}.Sync())
 	}
-	if a.inBlock && (a.failed || a.finish != nil) {
+	switch {
+	case a.inBlock && (a.failed || a.finish != nil):
 		s.rollBack(r)
-	} else {
+	case a.failed:
+		s.cleanUp(r)
+	default:
 		s.hide(r, wire.Frames{}.Close(wire.Portal, a.execution.portal))
 		s.closeHidden(r, wire.Statement)
 	}

@@ -31,23 +31,30 @@ func (s *session) takeTurns(turns []Turn, send func(Turn) *attempt) (stands bool
 	if len(turns) == 0 || !s.recoverable() || s.cancelKey == nil {
 		turns = []Turn{{}}
 	}
-	for len(turns) > 0 && s.readyToSteer() {
+	if !s.readyToSteer() {
+		return false
+	}
+	s.cancels.hold()
+	for first := true; len(turns) > 0 && s.readyToSteer(); first = false {
 		turn, rest := turns[0], turns[1:]
-		if s.uncancellable {
+		if s.uncancellable && first {
 			turn, rest = Turn{}, nil
 		}
 		if !slices.ContainsFunc(rest, func(t Turn) bool { return t.Own != turn.Own }) {
 			turn.Limit = 0
 		}
-		if turn.Own && turn.Limit <= 0 {
+		// After another turn, even the last is an attempt, so that a cancel request cannot fall between the two.
+		if turn.Limit = max(turn.Limit, 0); turn.Own && turn.Limit == 0 && first {
 			break
 		}
 		a := send(turn)
 		if s.verdict(a) {
+			s.cancels.release() // the attempt is the client's statement now, and has met any cancel itself
 			return true
 		}
 		turns = a.turnsLeft(rest)
 	}
+	s.settleCancels()
 	return false
 }
 
@@ -56,6 +63,8 @@ func (a *attempt) turnsLeft(turns []Turn) []Turn {
 	switch {
 	case a.state == overdue:
 		return turns
+	case a.state == timed:
+		return []Turn{{Own: true}}
 	case a.state == interrupted, a.Own && a.failed:
 		return slices.DeleteFunc(slices.Clone(turns), func(t Turn) bool { return t.Own == a.Own })
 	}

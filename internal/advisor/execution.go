@@ -87,7 +87,7 @@ func (s *session) begin(r *request, sent *statement, now time.Time) *execution {
 // It records the reason that steering would give.
 func (s *session) canPostpone(x *execution) bool {
 	mode := s.mode(x.generation.config)
-	steers := mode == config.Hint || mode == config.Rewrite
+	steers := mode.Steers()
 	if x.query.Template == nil || x.muted && !steers {
 		return x.muted
 	}
@@ -101,6 +101,8 @@ func (s *session) canPostpone(x *execution) bool {
 	}
 	if steers && !x.muted {
 		x.record.LeaveAlone(never)
+	} else if steers {
+		x.record.Unsteered = reason.Of(never).Class()
 	}
 	return true
 }
@@ -169,13 +171,19 @@ func (x *execution) charge(since time.Time) time.Time {
 
 // act does what the session's mode asks for.
 func (s *session) act(x *execution, advice *proxy.Advice) {
+	mode := s.mode(x.generation.config)
+	if mode.Steers() && x.query.Template == nil {
+		x.record.Unsteered = reason.Uncovered.Class()
+	} else if mode.Steers() && x.graph.Estimator == nil {
+		x.record.Unsteered = reason.Stale.Class()
+	}
 	if x.postponed {
 		return
 	}
-	mode, reveals := s.mode(x.generation.config), s.maySee(x)
+	reveals := s.maySee(x)
 	switch {
 	case x.estimate == nil, mode == config.Observe:
-	case (mode == config.Hint || mode == config.Rewrite) && s.maySteer(x, mode, reveals) && s.steer(x, mode, reveals, advice):
+	case mode.Steers() && s.maySteer(x, mode, reveals) && s.steer(x, mode, reveals, advice):
 	case !reveals:
 		x.record.Reason = cmp.Or(x.record.Reason, hiddenReason)
 	default:
@@ -217,12 +225,16 @@ func (x *execution) notice(reveals bool) string {
 	case x.estimate != nil:
 		message = "sumrdf " + x.figures()
 	}
+	return inASCII(message)
+}
+
+func inASCII(text string) string {
 	return strings.Map(func(c rune) rune {
 		if c < ' ' || c > '~' {
 			return '?'
 		}
 		return c
-	}, message)
+	}, text)
 }
 
 // observe records the outcome.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
@@ -32,8 +33,8 @@ type pace struct {
 	logged float64
 	// cheap is set if the last execution to end was.
 	cheap bool
-	// tallies holds the unsteered executions without a record, and the steered ones.
-	tallies [2]tally
+	// tallies holds the executions without a record: the steered ones last, and the others by why they were not.
+	tallies [reason.Classes + 1]tally
 }
 
 type tally struct {
@@ -79,9 +80,9 @@ func (p *pacer) ended(x *execution) (counted bool) {
 	if own.cheap = cheap; !cheap || !x.muted {
 		return false
 	}
-	t := &own.tallies[0]
+	t := &own.tallies[x.record.Unsteered]
 	if x.record.Action.Steered() {
-		t = &own.tallies[1]
+		t = &own.tallies[reason.Classes]
 	}
 	if t.last != nil {
 		t.earlier, t.took = t.earlier+1, t.took+t.last.outcome.Duration

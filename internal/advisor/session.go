@@ -70,7 +70,7 @@ func (s *session) Prepare(_, sql string) func(proxy.Binding) proxy.Advice {
 	if gen := s.advisor.generation.Load(); !gen.translator.Mentions([]byte(text.sql)) {
 		a := newAllowance(s.conn, gen.config, time.Now(), s.advisor.load())
 		defer a.release()
-		if !slices.ContainsFunc(gen.translate(&a, text, &s.settings.current), changesSession) {
+		if s.StandIn(sql) == "" && !slices.ContainsFunc(gen.translate(&a, text, &s.settings.current), changesSession) {
 			return nil
 		}
 	}
@@ -154,7 +154,9 @@ func (s *session) advise(r *request) proxy.Advice {
 	matters := false
 	for i := range r.statements {
 		st := &r.statements[i]
-		s.anticipate(r, st)
+		if s.anticipate(r, st); !st.ReadsGraph() && r.shown(st.Start, st.End) != "" {
+			advice.Answers = append(advice.Answers, s.show(r, i))
+		}
 		if x := s.begin(r, st, started); x != nil {
 			s.act(x, &advice)
 			started = x.charge(started)

@@ -53,9 +53,6 @@ func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *pr
 }
 
 func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steeredCopy, error) {
-	if mode == config.Rewrite && isOlder(s.conn.Parameter("server_version"), write.OldestRewritten) {
-		return nil, reason.OldServer
-	}
 	if err := x.unsteerable(); err != nil {
 		return nil, err
 	}
@@ -65,12 +62,9 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 	if _, hasServer := s.conn.(inquirer); hasServer && x.graph.Schema.Functions == nil {
 		return nil, reason.CatalogUnread
 	}
-	backend := plan.Rewrite
-	if mode == config.Hint { // only now, because the probe takes a snapshot, after which SET TRANSACTION would fail
-		var err error
-		if backend, err = s.hintBackend(); err != nil {
-			return nil, err
-		}
+	backend, err := s.backend(mode) // only now, because its probe takes a snapshot, after which SET TRANSACTION would fail
+	if err != nil {
+		return nil, err
 	}
 	way := way{backend: backend, reveals: reveals}
 	steered := s.copyOf(x, way)
@@ -85,6 +79,17 @@ func (s *session) choose(x *execution, mode config.Mode, reveals bool) (*steered
 		return nil, reason.Encoding
 	}
 	return steered, nil
+}
+
+// backend returns the way in which the session's server is steered in a mode.
+func (s *session) backend(mode config.Mode) (plan.Backend, error) {
+	switch {
+	case mode == config.Hint:
+		return s.hintBackend()
+	case isOlder(s.conn.Parameter("server_version"), write.OldestRewritten):
+		return 0, reason.OldServer
+	}
+	return plan.Rewrite, nil
 }
 
 // isOlder reads versions such as "9.6.24" and "18beta1". It is false without one.

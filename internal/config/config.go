@@ -21,6 +21,9 @@ const (
 // Valid reports whether m is one of the modes.
 func (m Mode) Valid() bool { return slices.Contains([]Mode{Observe, Comment, Hint, Rewrite}, m) }
 
+// Steers reports whether the mode may change plans.
+func (m Mode) Steers() bool { return m == Hint || m == Rewrite }
+
 // Config is a checked config file, with defaults filled in and paths resolved.
 type Config struct {
 	Listen            string    `toml:"listen"`

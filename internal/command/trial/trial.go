@@ -49,7 +49,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (t *Trial, err erro
 	if c.Upstream = cmp.Or(o.Upstream, c.Upstream); c.Mode != config.Hint {
 		c.Mode = config.Rewrite
 	}
-	if c.Mode = cmp.Or(o.Mode, c.Mode); c.Mode != config.Hint && c.Mode != config.Rewrite {
+	if c.Mode = cmp.Or(o.Mode, c.Mode); !c.Mode.Steers() {
 		return nil, fmt.Errorf("--mode is %q, and must be hint or rewrite", o.Mode)
 	}
 	if o.Timeout < time.Millisecond {

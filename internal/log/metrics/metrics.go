@@ -32,6 +32,7 @@ type Graph struct {
 type Metrics struct {
 	registry   *prometheus.Registry
 	statements *prometheus.CounterVec
+	unsteered  *prometheus.CounterVec
 	builds     *prometheus.CounterVec
 	qError     *prometheus.HistogramVec
 	estimating prometheus.Histogram
@@ -47,6 +48,9 @@ func New(state func() State) *Metrics {
 		statements: add.NewCounterVec(prometheus.CounterOpts{
 			Name: "pgsumrdf_statements_total", Help: "Executions of statements that read a mapped table.",
 		}, []string{"graph", "action"}),
+		unsteered: add.NewCounterVec(prometheus.CounterOpts{
+			Name: "pgsumrdf_unsteered_total", Help: "Executions that a mode which steers has left alone.",
+		}, []string{"graph", "reason"}),
 		builds: add.NewCounterVec(prometheus.CounterOpts{
 			Name: "pgsumrdf_summary_builds_total", Help: "Summaries built in the background.",
 		}, []string{"graph", "result"}),
@@ -64,6 +68,9 @@ func New(state func() State) *Metrics {
 // Count takes in a finished record.
 func (m *Metrics) Count(r *record.Record) {
 	m.statements.WithLabelValues(r.Graph, string(r.Action)).Add(float64(r.Executions()))
+	if r.Unsteered != 0 {
+		m.unsteered.WithLabelValues(r.Graph, r.Unsteered.String()).Add(float64(r.Executions()))
+	}
 	if r.EstimateMS != nil {
 		m.estimating.Observe(*r.EstimateMS / 1000)
 	}

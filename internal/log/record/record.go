@@ -5,6 +5,8 @@ import (
 	"math"
 	"strings"
 	"time"
+
+	"github.com/pgsumrdf/pgsumrdf/internal/plan/reason"
 )
 
 // Action is what the proxy did with a statement.
@@ -62,6 +64,8 @@ type Record struct {
 
 	Action Action `json:"action"`
 	Reason string `json:"reason,omitempty"`
+	// Unsteered is set if a mode that steers has left the statement alone.
+	Unsteered reason.Class `json:"-"`
 	// Hint and RewrittenSQL show how a statement was steered.
 	Hint         string `json:"hint,omitempty"`
 	RewrittenSQL string `json:"rewritten_sql,omitempty"`
@@ -88,11 +92,13 @@ const Paced = "it was relayed as it came (log.per_second)"
 const notSteered = "not steered: "
 
 // LeaveAlone gives the reason why the statement was not steered.
-func (r *Record) LeaveAlone(why error) { r.Reason = notSteered + why.Error() }
+func (r *Record) LeaveAlone(why error) {
+	r.Reason, r.Unsteered = notSteered+why.Error(), reason.Of(why).Class()
+}
 
 // WhyNotSteered returns what [Record.LeaveAlone] made a reason of, and whether it did.
-func WhyNotSteered(reason string) (why string, found bool) {
-	return strings.CutPrefix(reason, notSteered)
+func WhyNotSteered(logged string) (why string, found bool) {
+	return strings.CutPrefix(logged, notSteered)
 }
 
 // Canceled is the SQLSTATE of a cancel or a timeout.

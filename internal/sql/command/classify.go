@@ -8,8 +8,8 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/pgparse"
 )
 
-// AffectsSession reports whether sql may hold a [Command] other than [Other].
-// It does not allocate.
+// AffectsSession reports whether sql may hold a [Command] other than [Other], or a SHOW
+// of one of the proxy's settings. It does not allocate.
 func AffectsSession(sql string) bool {
 	l := pgparse.NewLexer(sql)
 	var first pgparse.Token
@@ -23,6 +23,8 @@ func AffectsSession(sql string) bool {
 			return false
 		case t.Is(";"):
 			n = -1
+		case n == 1 && first.Is("show") && (t.Is("pgsumrdf") || strings.HasPrefix(t.Text, `"pgsumrdf`)):
+			return true
 		case t.Kind != pgparse.Word:
 		case n == 0 && slices.ContainsFunc(sessionVerbs, t.Is),
 			first.Is("explain") && t.Is("execute"),
@@ -44,6 +46,16 @@ func MayHoldQuery(text string) bool {
 	}
 	return w.accept("select", "with", "(", "table", "values", "explain", "insert", "update", "delete", "merge",
 		"prepare", "declare")
+}
+
+// Shown returns the setting that a statement shows, in lower case, or "" if it is no SHOW.
+func Shown(text string) string {
+	if w := newWords(text); w.accept("show") {
+		if name := settingName(w); w.done() {
+			return name
+		}
+	}
+	return ""
 }
 
 // Classify returns the effect of one statement.

@@ -130,3 +130,19 @@ func WithTextResults(arguments []byte) []byte {
 	n := len(arguments) - len(c.rest)
 	return append(arguments[:n:n], 0, 0)
 }
+
+// Row appends a DataRow. A nil value is NULL.
+func (f Frames) Row(values []*string) Frames {
+	row := &pgproto3.DataRow{Values: make([][]byte, len(values))}
+	for i, v := range values {
+		if v != nil {
+			row.Values[i] = append([]byte{}, *v...)
+		}
+	}
+	return f.add(row)
+}
+
+// Complete appends a CommandComplete.
+func (f Frames) Complete(tag string) Frames {
+	return f.add(&pgproto3.CommandComplete{CommandTag: []byte(tag)})
+}
