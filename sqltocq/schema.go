@@ -1,4 +1,3 @@
-// Package sqltocq translates SQL over mapped tables into conjunctive queries.
 package sqltocq
 
 import "github.com/pgsumrdf/pgsumrdf/internal/sql/schema"

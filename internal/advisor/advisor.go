@@ -1,11 +1,3 @@
-// Package advisor tells the proxy what to do with each statement: it translates
-// it, estimates it, comments on it or steers it, and records how it turned out.
-//
-// An [Advisor] is shared. It holds the current generation (generation.go), and completes
-// records in the background (background.go). Each connection has a session
-// (session.go), which follows the settings, prepared statements and cursors that
-// decide what a statement means, and makes an execution (execution.go) of each
-// statement that reads a mapped table.
 package advisor
 
 import (
