@@ -43,7 +43,7 @@ func (b *binder) sizeOutside(q *queryTemplate, out *cq.Query) float64 {
 	for _, t := range q.ties {
 		outside.Ties = append(outside.Ties, cq.Factor{Rows: 1, Distinct: t.distinct, Vars: b.inAtoms(t.vars...)})
 	}
-	return outside.Apply(out, b.caveats.add)
+	return outside.Apply(out, b.add)
 }
 
 // inAtoms returns the variables that atoms have for some of the template's.

@@ -32,7 +32,8 @@ func runInTurns(t *testing.T, c *config.Config, conn *fakeConn, n int, took func
 			o.Unsteered, o.Duration = turn.Own, o.AbandonedCopy+o.AbandonedOwn+took(!turn.Own)
 			if turn.Limit == 0 || took(!turn.Own) < turn.Limit {
 				break
-			} else if turn.Own {
+			}
+			if turn.Own {
 				o.AbandonedOwn += turn.Limit
 			} else {
 				o.AbandonedCopy += turn.Limit

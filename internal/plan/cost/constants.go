@@ -27,7 +27,8 @@ const (
 	// times too many, each expected row costs bucketCost, and each real one spillCost.
 	manyRows, overrated, bucketCost, spillCost = 100_000, 10, 10, 80
 	// One that is expected to be oversized times too large takes so much memory that it is all but ruled out.
-	oversized, OversizedPenalty = 100, 10
+	oversized        = 100
+	OversizedPenalty = 10
 	// The processor's cache holds a hash table of cachedRows. Each use of the rest costs missCost more.
 	cachedRows, missCost = 30_000, 150
 	// PostgreSQL's own choice of a side to hash is left to chance until it overrates one Misjudged times.
@@ -37,7 +38,8 @@ const (
 // What is assumed of tables.
 const (
 	// A lookup searches GuessedPartitions, and a page holds rowsPerPage.
-	GuessedPartitions, rowsPerPage = 4, 100
+	GuessedPartitions = 4
+	rowsPerPage       = 100
 	// Each known key that a search of an index cannot use makes it read missedKey times more.
 	missedKey = 10
 )
@@ -49,11 +51,15 @@ const (
 	// Disabled is the units that servers before version 18 add for each use of a method that is turned off.
 	Disabled = 1e10
 	// Workers take WorkerStart to launch, and then make a plan WorkerGain times as fast. They repay that from WorthWorkers.
-	WorkerStart, WorkerGain, WorthWorkers = 5 * millisecond, 1.5, 100 * millisecond
+	WorkerStart  = 5 * millisecond
+	WorkerGain   = 1.5
+	WorthWorkers = 100 * millisecond
 	// Compiling a plan takes JIT, and Optimisation more if that is on.
-	JIT, Optimisation = 15 * millisecond, 150 * millisecond
+	JIT          = 15 * millisecond
+	Optimisation = 150 * millisecond
 	// Its planner spends so long on one way to split a sub-join, with a hint and without.
-	HintedSplit, FreeSplit = 6_000, 20_000
+	HintedSplit = 6_000
+	FreeSplit   = 20_000
 	// FreeSearch is about what its bounded search of a long join takes.
 	FreeSearch = 60 * millisecond
 	// Inquiry is about what the simplest question to the server takes.
@@ -69,13 +75,17 @@ const (
 	Underestimate = 2
 	// SearchShare is how much of a plan's time may go into finding a better one, at Estimate for
 	// each subset after the FreeEstimates. A count, unlike a clock, gives the same plan every time.
-	SearchShare, Estimate, FreeEstimates = 0.25, 15_000, 100
+	SearchShare   = 0.25
+	Estimate      = 15_000
+	FreeEstimates = 100
 	// A rewritten lookup keeps PostgreSQL from using parallel workers above it. So
 	// a LongPlan does without lookups if that costs at most ParallelGain times more.
-	LongPlan, ParallelGain = 300 * millisecond, 1.3
+	LongPlan     = 300 * millisecond
+	ParallelGain = 1.3
 	// A plan that stops early is taken to get Lateness times further than it should, since
 	// matches cluster. If it may not stop at all, it must cost at most MaxRegret times the best.
-	Lateness, MaxRegret = 10, 30
+	Lateness  = 10
+	MaxRegret = 30
 	// Estimates err, so a plan in stages may cost at most StagedRegret times the best, however much planning it saves.
 	StagedRegret = 3
 )
@@ -83,10 +93,12 @@ const (
 // The margins of the check.
 const (
 	// A read that costs Misread times what was planned, and LookupTolerance more, has taken the wrong index or none.
-	Misread, LookupTolerance = 5, 20_000
+	Misread         = 5
+	LookupTolerance = 20_000
 	// The server has followed a plan well enough not to be asked again if it costs under Followed times as much.
 	Followed = 2
 	// PostgreSQL's own plan stands unless it takes WorthSteering times as long as ours. If
 	// it takes FarWorse times as long, it is not asked for again for that shape.
-	WorthSteering, FarWorse = 1.25, 3
+	WorthSteering = 1.25
+	FarWorse      = 3
 )

@@ -129,7 +129,11 @@ func (e Execution) unit() float64 { return float64(e.Cost + time.Millisecond) }
 
 func (e Execution) relative(d time.Duration) relative { return relative(float64(d) / e.unit()) }
 
-func (e Execution) absolute(r relative) time.Duration { return time.Duration(min(float64(r)*e.unit(), 1e15)) }
+func (e Execution) absolute(r relative) time.Duration {
+	return time.Duration(min(float64(r)*e.unit(), 1e15))
+}
+
+func (e Execution) underLoad(d time.Duration) time.Duration { return d * time.Duration(e.Load) }
 
 // best returns the time that the copy can be expected to need, and the load under which that was seen.
 func (h *history) best(e Execution) (took time.Duration, load int) {
@@ -190,11 +194,11 @@ func noise(load int) time.Duration { return time.Duration(load-1) * timeSlice }
 // deadlines keeps the time lost on the slower text to a small multiple of what the faster one takes.
 func (h *history) deadlines(e Execution) []Turn {
 	best, _ := h.best(e)
-	own, load := e.absolute(h.own), time.Duration(e.Load)
+	own := e.absolute(h.own)
 	if !h.measured {
-		own = max(own, min(e.OwnCost, time.Hour)*load)
+		own = max(own, e.underLoad(min(e.OwnCost, time.Hour)))
 	}
-	d := max((leeway+overrun*best)*load, own)
+	d := max(e.underLoad(leeway+overrun*best), own)
 	if h.wins { // then a cold cache is likelier than a wrong plan
 		return []Turn{{false, d}, {true, d}, {false, 10 * d}, {true, 10 * d}, {}}
 	}
@@ -261,7 +265,7 @@ func (h *history) observeOwn(e Execution, r Run) bool {
 // ObserveAlone takes in an execution that was left alone, because the planner saw nothing to gain or the
 // guard had stopped the steering. It reports whether that took so long that the next one is to be steered.
 func (g *Guard) ObserveAlone(e Execution, took time.Duration) (overrules bool) {
-	isSlow := func(expected time.Duration) bool { return took > (slowLeeway+2*expected)*time.Duration(e.Load) }
+	isSlow := func(expected time.Duration) bool { return took > e.underLoad(slowLeeway+2*expected) }
 	if !isSlow(0) {
 		return false
 	}
