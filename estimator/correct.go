@@ -52,7 +52,7 @@ func (w *workspace) sketchedAtom(p *problem, a atom, label int) *matrix {
 // bestTerm also corrects for pooled graphs and uneven degrees.
 func (w *workspace) bestTerm(p *problem) term {
 	t := w.sketchedTerm(p)
-	if w.summary.Sketches == nil {
+	if w.crowd(p, &t); w.summary.Sketches == nil {
 		return t
 	}
 	if poolings := w.poolings(p); poolings != nil {

@@ -112,6 +112,9 @@ func (w *workspace) matched(p *problem, v int, seen []bool, tree *problem) vecto
 
 // chance is, for a resource at one end of an atom, that of having a triple to one of the matched resources.
 func (w *workspace) chance(p *problem, a atom, end int, matched vector) vector {
+	if a.added != nil {
+		return w.mapped(w.message(&a.added.matrix[1-end], matched), idDistinct+1, func(_ uint32, n float64) float64 { return min(n*a.scale, 1) })
+	}
 	if len(a.labels) == 0 {
 		return w.newVector(idDistinct, 0)
 	}

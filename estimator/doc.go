@@ -46,4 +46,10 @@
 // Ranges and patterns are tried on a sample of values (filter.go). Chances in
 // place of means count distinct values (distinct.go). Where the data is at
 // hand, the rows around the constants replace their part of the model (live.go).
+//
+// # An old summary
+//
+// It is scaled by the growth of its tables (growth.go). The subjects and objects
+// that it lacks are counted (fresh.go), and the predicates and graphs are summarised
+// on the spot (added.go).
 package estimator

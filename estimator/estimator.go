@@ -17,8 +17,10 @@ import (
 // number of atoms that share a predicate, so only trusted queries should go without.
 type Estimator struct {
 	*model
-	// fresh is nil unless [Estimator.Live] made it. It has the rows of the atoms with a constant that the summary lacks.
+	// fresh is nil unless [Estimator.Guessing] made it. It has the rows of the atoms with a constant that the summary lacks.
 	fresh map[freshAtom]float64
+	// ratios are those of [Estimator.Grown].
+	ratios []float64
 }
 
 // model is a summary, prepared for estimation.
@@ -36,7 +38,8 @@ type model struct {
 	// pooledRows is the mean size of a pooled graph.
 	pooledRows float64
 
-	matrices matrixCache
+	matrices  matrixCache
+	additions additions
 	// closures maps a cycle's key to its correction.
 	closures   sync.Map
 	workspaces sync.Pool
@@ -68,6 +71,7 @@ const (
 func New(s *summarystore.Summary) *Estimator {
 	content := s.Content()
 	e := &Estimator{model: &model{summary: content, exact: content.Exact()}}
+	e.additions.byLabel = map[freshAtom]*addition{}
 	e.values = sync.OnceValue(func() [][]cq.Resource { return content.Values.Unpack(len(content.Buckets)) })
 	if pool := content.Pool; pool != nil {
 		for _, rows := range pool.Rows {
@@ -105,9 +109,17 @@ func (e *Estimator) Estimate(q cq.Query, deadline time.Time) Result {
 
 // Rows is the part of [Estimator.Estimate] that a plan needs. It has the expectation only if that costs nothing more.
 func (e *Estimator) Rows(q cq.Query, deadline time.Time) Result {
-	if r, ok := e.point(q); ok {
-		return r
+	r, ok := e.point(q)
+	if !ok {
+		r = e.network(q, deadline)
 	}
+	if e.ratios != nil && e.HasDrifted(q) {
+		r.Approximate = append(r.Approximate, whyGrown)
+	}
+	return r
+}
+
+func (e *Estimator) network(q cq.Query, deadline time.Time) Result {
 	w := e.workspace()
 	defer w.release()
 	p, scale := w.prepare(q)
@@ -165,6 +177,9 @@ func (w *workspace) prepare(q cq.Query, around ...*problem) (p *problem, scale f
 	w.applyFilters(p, q.Filters)
 	for i, share := range q.Shares {
 		p.atoms[i].scale *= share
+	}
+	if len(around) == 0 {
+		scale *= p.growth()
 	}
 	for _, f := range q.Factors {
 		scale *= w.factor(f, append(slices.Clip(around), p)...)

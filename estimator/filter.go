@@ -112,6 +112,9 @@ func (w *workspace) candidates(p *problem, v int) []uint32 {
 
 // bucketsAt lists the buckets in one position of an atom's summary triples.
 func (e *Estimator) bucketsAt(a atom, position int) (buckets []uint32) {
+	if a.added != nil && position < predicate {
+		return slices.Clone(a.added.matrix[position].rows)
+	}
 	for _, i := range a.labels {
 		switch l := &e.labels[i]; position {
 		case predicate:

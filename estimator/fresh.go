@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -38,6 +39,11 @@ func listedFor(q cq.Query, t cq.Term) (values []cq.Resource) {
 	return values
 }
 
+// isListed reports whether a query says which values a position has.
+func isListed(q cq.Query, t cq.Term) bool {
+	return t.Resource != "" || t.IsVar() && slices.ContainsFunc(q.Restrictions, func(r cq.Restriction) bool { return r.Var == t.Var && len(r.OneOf) > 0 })
+}
+
 func (e *Estimator) lacks(values []cq.Resource) bool {
 	return slices.ContainsFunc(values, func(r cq.Resource) bool { return r != cq.Null && len(e.summary.Lookup(nil, r)) == 0 })
 }
@@ -49,21 +55,57 @@ func (e *Estimator) lacksEnd(q cq.Query, a cq.Atom) bool {
 // firstFreed is below the numbers of all other variables, also those that untieGraphs makes.
 const firstFreed cq.Var = -1 << 30
 
+// Guessing returns an estimator for which a subject or an object that the summary lacks is an ordinary one.
+func (e *Estimator) Guessing() *Estimator {
+	guessing := &Estimator{model: e.model, ratios: e.ratios, fresh: map[freshAtom]float64{}}
+	maps.Copy(guessing.fresh, e.fresh)
+	return guessing
+}
+
+// isBlindTo reports whether the summary has nothing to say of the constants at an atom's ends.
+// If the table has changed, that goes for old resources too, which may have got their first such rows.
+func (e *Estimator) isBlindTo(q cq.Query, a cq.Atom) bool {
+	switch {
+	case e.lacksEnd(q, a):
+		return true
+	case !isListed(q, a.S) && !isListed(q, a.O):
+		return false
+	}
+	return e.lacksLabel(q, a) || e.ratio(a.Relation) > 0 && e.isEmpty(cq.Query{Atoms: []cq.Atom{a}, Restrictions: q.Restrictions})
+}
+
+func (e *Estimator) isEmpty(q cq.Query) bool {
+	w := e.workspace()
+	defer w.release()
+	return w.corrected(w.compileKnown(q), time.Time{}, fewestSamples) == 0
+}
+
 // compileFresh is compile for an estimator that has seen the data.
 func (w *workspace) compileFresh(q cq.Query) *problem {
-	freed := q
+	freed, added := q, make([]*addition, len(q.Atoms))
 	freed.Atoms = slices.Clone(q.Atoms)
-	for i := range freed.Atoms {
+	for i, a := range q.Atoms {
+		_, fetched := w.fresh[freshKey(q, a)]
 		for end, t := range [...]*cq.Term{&freed.Atoms[i].S, &freed.Atoms[i].O} {
-			if w.lacks(listedFor(q, *t)) {
+			if w.lacks(listedFor(q, *t)) || fetched && isListed(q, *t) && !w.lacksEnd(q, a) {
 				*t = cq.Variable(firstFreed - cq.Var(2*i+end))
 			}
+		}
+		if added[i] = w.additionFor(q, a); added[i] != nil {
+			freed.Atoms[i].P, freed.Atoms[i].G = cq.Constant(cq.Null), cq.Constant(cq.Null)
 		}
 	}
 	p := w.compileKnown(freed)
 	var untied []cq.Term
 	for i, a := range q.Atoms {
-		if freed.Atoms[i] == a {
+		if own := &p.atoms[i]; added[i] != nil {
+			own.added, own.labels, own.ratio = added[i], nil, 0
+			for _, v := range own.variables[predicate:] {
+				p.variables[v].count = w.point(0, 1)
+			}
+		}
+		ends, freedEnds := [...]cq.Term{a.S, a.O}, [...]cq.Term{freed.Atoms[i].S, freed.Atoms[i].O}
+		if freedEnds == ends {
 			continue
 		}
 		alone, scale := p.with(p.atoms[i]), 1.0
@@ -71,11 +113,11 @@ func (w *workspace) compileFresh(q cq.Query) *problem {
 		if fetched {
 			scale = found / max(w.corrected(alone, time.Time{}, fewestSamples), 1)
 		}
-		for end, t := range [...]cq.Term{a.S, a.O} {
-			listed := listedFor(q, t)
-			if !w.lacks(listed) {
+		for end, t := range ends {
+			if freedEnds[end] == t {
 				continue
 			}
+			listed := listedFor(q, t)
 			if !fetched {
 				values, _ := w.distinct(alone, p.atoms[i].variables[end])
 				scale *= min(float64(len(listed))/max(values, 1), 1)
@@ -85,7 +127,7 @@ func (w *workspace) compileFresh(q cq.Query) *problem {
 			}
 			untied = append(untied, t)
 		}
-		p.atoms[i].scale = scale
+		p.atoms[i].scale, p.atoms[i].ratio = scale, 0
 	}
 	return p
 }

@@ -1,7 +1,6 @@
 package estimator
 
 import (
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -27,6 +26,9 @@ const (
 type Probe struct {
 	Query cq.Query
 	Limit int
+	// Rare is nil if the rows are to be found from an end. Otherwise it lists the positions whose
+	// values together are thought to have few rows, and is empty if the whole table is.
+	Rare []int
 }
 
 // Source answers probes from the data, with the rows of each in the order of
@@ -37,25 +39,26 @@ const whyFetched = "the rows around its constants were looked up"
 
 // Live improves r, the result of [Estimator.Estimate], with rows from a source. If
 // that gives none, r stands. The estimator that it returns is like e, but also
-// knows the constants that were found although the summary lacks them.
+// knows the resources, predicates and graphs that were found although the summary lacks them.
 func (e *Estimator) Live(q cq.Query, r Result, source Source, deadline time.Time) (Result, *Estimator) {
 	x := exploration{
-		Estimator: &Estimator{model: e.model, fresh: map[freshAtom]float64{}},
+		Estimator: e.Guessing(),
 		query:     q, left: slices.Clone(q.Atoms), tried: map[cq.Atom]int{},
 		bindings: bindings{rows: []binding{{weight: 1}}},
 	}
-	maps.Copy(x.fresh, e.fresh)
+	added := e.fetchLabels(q, source)
 	for range maxRounds {
-		if len(x.rows) == 0 || !x.round(source) {
+		if len(x.rows) == 0 || !x.round(source, x.probesFromEnds()) && !x.round(source, x.probeOfAddition()) {
 			break
 		}
 	}
-	if len(x.left) == len(q.Atoms) && len(x.fresh) == len(e.fresh) {
+	if len(x.left) == len(q.Atoms) && len(x.fresh) == len(e.fresh) && !added {
 		return r, e
 	}
 	core := cq.Query{Atoms: q.Atoms, Restrictions: q.Restrictions}
 	if len(x.rows) == 0 {
-		r.Rows = 0
+		_, unknown := x.rowsOf(core)
+		r.Rows, r.UnknownConstant = 0, unknown || slices.ContainsFunc(q.Atoms, func(a cq.Atom) bool { return x.lacksEnd(q, a) && x.fresh[freshKey(q, a)] == 0 })
 	} else if predicted, unknown := x.rowsOf(core); unknown && len(x.left) > 0 {
 		return r, e
 	} else {
@@ -68,7 +71,7 @@ func (e *Estimator) Live(q cq.Query, r Result, source Source, deadline time.Time
 		r.UnknownConstant = unknown
 	}
 	r.Approximate = append(slices.DeleteFunc(slices.Clone(r.Approximate), func(why string) bool { return why == whyUnknown }), whyFetched)
-	if len(x.fresh) == 0 {
+	if len(x.fresh) == 0 && !added {
 		return r, e
 	}
 	return r, x.Estimator
@@ -109,14 +112,30 @@ type exploration struct {
 	bindings
 }
 
-// round fetches and joins, and reports whether another round may help.
-func (x *exploration) round(source Source) (progress bool) {
-	var probes []Probe
+func (x *exploration) probesFromEnds() (probes []Probe) {
 	for _, a := range x.left {
 		if probe, ok := x.probe(a); ok {
 			probes = append(probes, probe)
 		}
 	}
+	return probes
+}
+
+// probeOfAddition asks for all rows of an atom that has no label and few rows, and that the bindings can be joined to.
+func (x *exploration) probeOfAddition() []Probe {
+	for _, a := range x.left {
+		isTied := len(x.vars) == 0 || slices.Contains(x.vars, a.S.Var) || slices.Contains(x.vars, a.O.Var)
+		if added := x.additionFor(x.query, a); isTied && added != nil && added.isWhole {
+			q := cq.Query{Atoms: []cq.Atom{a}}
+			q.Restrictions = slices.DeleteFunc(slices.Clone(x.query.Restrictions), func(r cq.Restriction) bool { return !mentions(q.Atoms, cq.Variable(r.Var)) })
+			return []Probe{{Query: q, Limit: maxFetchedNew + 1, Rare: x.rarePositions(x.query, a)}}
+		}
+	}
+	return nil
+}
+
+// round fetches and joins, and reports whether another round may help.
+func (x *exploration) round(source Source, probes []Probe) (progress bool) {
 	if len(probes) == 0 {
 		return false
 	}
@@ -128,7 +147,7 @@ func (x *exploration) round(source Source) (progress bool) {
 	slices.SortStableFunc(order, func(i, j int) int { return len(answers[i]) - len(answers[j]) })
 	for _, i := range order {
 		a, rows := probes[i].Query.Atoms[0], answers[i]
-		if probes[i].Limit > maxFetchedNew && rows != nil {
+		if probes[i].Limit > maxFetchedNew && probes[i].Rare == nil && rows != nil {
 			x.fresh[freshKey(x.query, a)] = float64(len(rows))
 		}
 		if rows == nil || len(rows) >= probes[i].Limit {
@@ -147,7 +166,7 @@ func (x *exploration) round(source Source) (progress bool) {
 func (x *exploration) probe(a cq.Atom) (Probe, bool) {
 	p := Probe{Query: cq.Query{Atoms: []cq.Atom{a}}, Limit: maxFetched + 1}
 	_, again := x.tried[a]
-	isNew := !again && x.lacksEnd(x.query, a)
+	isNew := !again && x.isBlindTo(x.query, a)
 	combinations := 1 // of the ends' values; an end with unknown ones counts as one more than any other
 	for position, t := range a.Terms() {
 		known := 1

@@ -58,6 +58,9 @@ func (e *Estimator) point(q cq.Query) (Result, bool) {
 			labels = append(labels, i)
 			rows, expectation = rows+by*e.degree(constants[end], summary.SlotOf(i, end), mean), expectation+by*mean
 		}
+		if ratio := e.ratio(a.Relation); ratio > 0 && a.S.IsVar() {
+			rows *= ratio
+		}
 		r.Rows, r.Expectation = finite(r.Rows*rows), finite(r.Expectation*expectation)
 	}
 	return r, true

@@ -33,6 +33,10 @@ type atom struct {
 	labels    []int
 	// scale multiplies its rows.
 	scale float64
+	// ratio is its table's growth, or 0 if that does not apply.
+	ratio float64
+	// added, unless nil, stands in for labels.
+	added *addition
 }
 
 func (p *problem) scale() float64 {
@@ -107,7 +111,7 @@ func (w *workspace) compileKnown(q cq.Query) *problem {
 	}
 	for i := range p.atoms {
 		a := &p.atoms[i]
-		a.scale = 1
+		a.scale, a.ratio = 1, w.ratio(q.Atoms[i].Relation)
 		a.labels = w.labelsFor(q.Atoms[i].Relation, &p.variables[a.variables[predicate]].count, &p.variables[a.variables[graph]].count)
 		if q.Atoms[i].P.IsVar() || q.Atoms[i].G.IsVar() || !w.namedExactly(a.labels) {
 			p.positions = 4

@@ -45,7 +45,7 @@ func (s *Subjoins) Rows(atoms uint64) float64 {
 	if !s.deadline.IsZero() && time.Now().After(s.deadline) {
 		samples = lateSubjoinSamples
 	}
-	rows = finite(s.part.scale() * s.w.corrected(&s.part, time.Time{}, samples))
+	rows = finite(s.part.scale() * s.part.growth() * s.w.corrected(&s.part, time.Time{}, samples))
 	s.rows[atoms] = rows
 	return rows
 }

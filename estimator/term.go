@@ -142,6 +142,9 @@ func (w *workspace) link(p *problem, t *term) float64 {
 	var few [4]scaled
 	for _, b := range t.blocks {
 		parts := few[:0]
+		if added := p.atoms[b.first].added; added != nil {
+			parts = append(parts, scaled{added.matrix, 1})
+		}
 		for _, l := range b.labels {
 			by := 1.0
 			if p.positions == 4 {

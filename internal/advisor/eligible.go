@@ -37,7 +37,7 @@ func (x *execution) unsteerable() error {
 	switch {
 	case stop != nil:
 		return stop.Reason
-	case e.unknownConstant:
+	case e.isUnplannable():
 		return reason.UnknownConstant
 	}
 	return nil

@@ -34,7 +34,9 @@ type estimate struct {
 	results         []estimator.Result
 	approximate     string
 	unknownConstant bool
-	// estimator is the graph's, or one that also knows the new constants that lookups found.
+	// lacksLabel is set if the summary has no rows for a predicate or a graph.
+	lacksLabel bool
+	// estimator is the graph's, or one that also knows the new constants that lookups found, and guesses at the rest.
 	estimator *estimator.Estimator
 	// anchored is set if there are constants to look up, and lookedUp says when that was last tried.
 	anchored bool
@@ -91,11 +93,16 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		e.params = slices.Concat(own, s.literals)
 	}
 	e.bound = s.Template.Bind(e.params)
-	e.estimator, e.anchored = e.graph.Estimator, slices.ContainsFunc(e.bound.Branches, isAnchored)
+	e.estimator = e.graph.Estimator
 	results := make([]estimator.Result, len(e.bound.Branches))
 	for i, branch := range e.bound.Branches {
 		results[i] = e.estimator.Rows(branch.Query, share(deadline, len(results)-i))
+		for _, table := range e.estimator.Lacks(branch.Query) {
+			e.graph.Miss(table)
+			e.lacksLabel = true
+		}
 	}
+	e.anchored = e.lacksLabel || slices.ContainsFunc(e.bound.Branches, isAnchored)
 	e.addUp(results, caveat)
 	// The estimator starts to settle for less well before the deadline.
 	degraded := slices.ContainsFunc(results, func(r estimator.Result) bool { return r.Approximate != nil })
@@ -105,17 +112,23 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		}
 	}
 	if lookUp || gen.live.wants(e, s.Fingerprint, gen.config) && gen.live.admits() {
-		e.lookedUp = time.Now()
-		source, deadline := gen.live.source(e.graph.Schema, gen.config), e.lookedUp.Add(gen.config.Estimate.LiveBudget.Duration)
-		for i, branch := range e.bound.Branches {
-			results[i], e.estimator = e.estimator.Live(branch.Query, results[i], source, share(deadline, len(results)-i))
+		if !gen.live.improve(e, gen.config) && ok && !cached.unknownConstant && !cached.lookedUp.IsZero() { // a busy server must not take away what was known
+			e.results, e.estimator = cached.results, cached.estimator
 		}
-		e.addUp(results, caveat)
+		e.addUp(e.results, caveat)
+	}
+	if e.estimator == e.graph.Estimator && e.unknownConstant && e.atoms > 1 && e.graph.Drift() > 0 {
+		e.estimator = e.estimator.Guessing()
 	}
 	if ok || !e.lookedUp.IsZero() || e.atoms > 1 && time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {
 		gen.estimates.Set(key, e)
 	}
 	return e
+}
+
+// isUnplannable reports whether a constant is unknown, and there is no sign that it could be new.
+func (e *estimate) isUnplannable() bool {
+	return e.unknownConstant && (e.estimator == e.graph.Estimator || e.graph.Drift() == 0)
 }
 
 // dearEstimate is the time from which the estimate of a join is kept even if its values may not come again.

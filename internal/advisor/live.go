@@ -11,7 +11,6 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/estimator"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/lookup"
-	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/sqltocq"
 )
 
@@ -22,7 +21,9 @@ const (
 	lookupsPerSecond       = 100
 	// An estimate is looked up again after liveLife, or after liveRetry if a constant was not found.
 	liveLife, liveRetry = time.Minute, time.Second
-	maxCostly           = 4096
+	// A new predicate or tenant is likely to be still growing.
+	labelLife = 20 * time.Second
+	maxCostly = 4096
 )
 
 // live decides which statements have the rows around their constants looked up. A nil one looks up nothing.
@@ -52,8 +53,12 @@ func (l *live) wants(e *estimate, fingerprint string, c *config.Config) bool {
 		return e.lookedUp.IsZero()
 	case e.atoms < 2:
 		return false
-	case e.unknownConstant:
+	case e.unknownConstant, e.lacksLabel && e.estimator == e.graph.Estimator:
 		return time.Since(e.lookedUp) > liveRetry
+	case e.lacksLabel:
+		return time.Since(e.lookedUp) > labelLife
+	case *e.rows < 1 && slices.ContainsFunc(e.bound.Branches, func(b sqltocq.Branch) bool { return e.estimator.HasDrifted(b.Query) }):
+		return time.Since(e.lookedUp) > liveLife
 	}
 	_, costly := l.costly.GetIfPresent(fingerprint)
 	return (costly || *e.rows >= costlyRows && e.bound.Limit < 0 || e.estimator != e.graph.Estimator) && time.Since(e.lookedUp) > liveLife
@@ -61,8 +66,20 @@ func (l *live) wants(e *estimate, fingerprint string, c *config.Config) bool {
 
 func (l *live) admits() bool { return l.always || l.limit.Allow() }
 
-func (l *live) source(g *schema.Graph, c *config.Config) estimator.Source {
-	return l.server.Source(c.Upstream, g, time.Now().Add(c.Estimate.LiveBudget.Duration), l.report)
+// improve looks up the branches of an estimate, and reports whether the server has answered.
+func (l *live) improve(e *estimate, c *config.Config) (answered bool) {
+	e.lookedUp = time.Now()
+	deadline := e.lookedUp.Add(c.Estimate.LiveBudget.Duration)
+	server := l.server.Source(c.Upstream, e.graph.Schema, deadline, l.report)
+	source := func(probes []estimator.Probe) [][][4]cq.Resource {
+		answers := server(probes)
+		answered = answered || slices.ContainsFunc(answers, func(rows [][4]cq.Resource) bool { return rows != nil })
+		return answers
+	}
+	for i, branch := range e.bound.Branches {
+		e.results[i], e.estimator = e.estimator.Live(branch.Query, e.results[i], source, share(deadline, len(e.results)-i))
+	}
+	return answered
 }
 
 // observe learns how long a statement took.

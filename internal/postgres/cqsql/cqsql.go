@@ -131,17 +131,21 @@ func (w *writer) param(text string) string {
 	return "$" + strconv.Itoa(len(w.args))
 }
 
+// rowsOf is an item of FROM for the rows of a table that belong to the graph.
+func rowsOf(t *schema.Table) string {
+	if t.Filter == "" {
+		return quote(t.Schema, t.Name)
+	}
+	return "(SELECT * FROM " + quote(t.Schema, t.Name) + " WHERE (" + t.Filter + "\n))"
+}
+
 func (w *writer) query(q cq.Query, outer map[cq.Var]place) join {
 	var tables []string
 	places := map[cq.Var]place{}
 	j := join{places: places}
 	for _, a := range q.Atoms {
 		t, alias := &w.graph.Tables[a.Relation], w.alias()
-		source := quote(t.Schema, t.Name)
-		if t.Filter != "" {
-			source = "(SELECT * FROM " + source + " WHERE (" + t.Filter + "\n))"
-		}
-		tables = append(tables, source+" "+alias)
+		tables = append(tables, rowsOf(t)+" "+alias)
 		for i, column := range [4]string{t.Subject, t.Predicate, t.Object, t.Graph} {
 			if column == "" || !t.Holds(column) {
 				continue

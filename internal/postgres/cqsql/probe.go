@@ -14,27 +14,37 @@ func Rows(g *schema.Graph, q cq.Query, limit int) (sql string, args []string) {
 	w, t := &writer{graph: g}, &g.Tables[q.Atoms[0].Relation]
 	var fields []string
 	for _, name := range NewRowReader(t).Columns {
-		switch {
-		case name == "":
-			fields = append(fields, "NULL")
-		case typeOf(&t.Relation, name) == "numeric":
-			fields = append(fields, "pg_catalog.trim_scale(t1."+quote(name)+")::text")
-		default:
-			fields = append(fields, "t1."+quote(name)+"::text")
-		}
+		fields = append(fields, asResource(t, name))
 	}
 	return fmt.Sprintf("%s LIMIT %d", w.query(q, nil).selecting(strings.Join(fields, ", ")), limit), w.args
+}
+
+// Distinct returns a query for the resources in a column, other than NULL.
+func Distinct(t *schema.Table, column string) string {
+	return fmt.Sprintf("SELECT %s FROM (SELECT DISTINCT %s FROM %s t0) t1 WHERE t1.%[2]s IS NOT NULL", asResource(t, column), quote(column), rowsOf(t))
+}
+
+// asResource spells a column of t1 as cq.Resource asks.
+func asResource(t *schema.Table, column string) string {
+	switch {
+	case column == "":
+		return "NULL"
+	case typeOf(&t.Relation, column) == "numeric":
+		return "pg_catalog.trim_scale(t1." + quote(column) + ")::text"
+	}
+	return "t1." + quote(column) + "::text"
 }
 
 func typeOf(r *schema.Relation, column string) string {
 	return r.Columns[slices.IndexFunc(r.Columns, func(c schema.Column) bool { return c.Name == column })].Type
 }
 
-// Indexed reports whether an index leads to the rows of a query with one atom from the values of one of its ends.
-func Indexed(g *schema.Graph, q cq.Query) bool {
+// Indexed reports whether an index leads to the rows of a query with one atom from the values
+// of one of its ends or, unless that is nil, from those of all the rare positions.
+func Indexed(g *schema.Graph, q cq.Query, rare []int) bool {
 	a := q.Atoms[0]
 	t := &g.Tables[a.Relation]
-	var known, ends []string
+	var known, ends, needed []string
 	for position, term := range a.Terms() {
 		values, listed := []cq.Resource{term.Resource}, !term.IsVar()
 		for _, r := range q.Restrictions {
@@ -49,13 +59,23 @@ func Indexed(g *schema.Graph, q cq.Query) bool {
 		if known = append(known, columns...); position%2 == 0 {
 			ends = append(ends, columns[0])
 		}
+		if slices.Contains(rare, position) {
+			needed = append(needed, columns[0])
+		}
+	}
+	if len(rare) == 0 && rare != nil {
+		return true
 	}
 	return slices.ContainsFunc(t.Indexes, func(x schema.Index) bool {
+		reached := 0
 		for _, column := range x.Columns {
-			if slices.Contains(ends, column) {
-				return true
-			} else if !slices.Contains(known, column) {
+			if !slices.Contains(known, column) {
 				break
+			} else if slices.Contains(needed, column) {
+				reached++
+			}
+			if rare == nil && slices.Contains(ends, column) || rare != nil && reached == len(rare) {
+				return true
 			}
 		}
 		return false

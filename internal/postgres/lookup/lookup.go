@@ -159,7 +159,7 @@ type batch struct {
 func newBatch(g *schema.Graph, probes []estimator.Probe) batch {
 	b := batch{graph: g, probes: probes}
 	for i, p := range probes {
-		if cqsql.Indexed(g, p.Query) {
+		if cqsql.Indexed(g, p.Query, p.Rare) {
 			b.asked = append(b.asked, i)
 		}
 	}

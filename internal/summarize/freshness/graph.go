@@ -17,7 +17,7 @@ import (
 )
 
 // Graph is one version of a graph, ready for use: a summary, and the catalog as it was last read.
-// Only its state and its readers change.
+// Only its unexported fields change.
 type Graph struct {
 	Schema *schema.Graph
 	// Estimator is nil while there is no summary.
@@ -31,6 +31,8 @@ type Graph struct {
 	// state is nil unless a keeper watches the graph.
 	state   atomic.Pointer[state]
 	readers atomic.Pointer[readers]
+	// missed has a flag of [Graph.Miss] for each table, if a keeper watches the graph.
+	missed []atomic.Bool
 }
 
 // Load reads the summary file of a graph.
@@ -78,4 +80,3 @@ func (g *Graph) HidesRowsFrom(role string) bool {
 	readers := g.readers.Load()
 	return readers != nil && readers.secured && !g.ReadableBy(role)
 }
-

@@ -40,6 +40,7 @@ type Keeper struct {
 
 	activities map[schema.QualifiedName]activity
 	meters     map[schema.QualifiedName]*meter
+	surveys    map[schema.QualifiedName]survey
 
 	building  <-chan outcome // nil unless a build is running
 	nextBuild time.Time
@@ -136,7 +137,10 @@ func (k *Keeper) look(ctx context.Context) error {
 		return err
 	}
 	defer k.publish()
-	return k.measure(ctx)
+	if err := k.measure(ctx); err != nil {
+		return err
+	}
+	return k.surveyMisses(ctx)
 }
 
 // announce says when steering stops and resumes.
@@ -179,7 +183,7 @@ func (k *Keeper) disconnect() {
 // adopt replaces the summary.
 func (k *Keeper) adopt(summary *Graph) {
 	summary.Estimator.Warm()
-	k.summary, k.meters = summary, map[schema.QualifiedName]*meter{}
+	k.summary, k.meters, k.surveys = summary, map[schema.QualifiedName]*meter{}, map[schema.QualifiedName]survey{}
 	k.outdated, k.complaint = false, ""
 }
 
@@ -198,4 +202,3 @@ func (k *Keeper) reloadFile() {
 	k.adopt(loaded)
 	k.say(slog.LevelInfo, "loaded the new summary %s", k.graph.Summary)
 }
-

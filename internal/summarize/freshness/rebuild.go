@@ -114,7 +114,7 @@ func (k *Keeper) finishBuild(ctx context.Context, o outcome) error {
 	k.adopt(o.summary)
 	for name, t := range byName(o.summary.Schema) {
 		if before, ok := o.before[name]; ok {
-			k.meters[name] = &meter{last: before, live: t.Rows}
+			k.meters[name], k.surveys[name] = &meter{last: before, live: t.Rows}, survey{after: before}
 		}
 	}
 	k.say(slog.LevelInfo, "summarised %d rows in %v", o.summary.Info.Rows, o.took.Round(time.Millisecond))

@@ -126,6 +126,8 @@ func (k *Keeper) assessTables(s *state, g *Graph) {
 			s.due = cause
 		case !known:
 			s.due = cmp.Or(s.due, name+" is not in the summary")
+		case k.surveys[t.QualifiedName].found:
+			s.due = cmp.Or(s.due, name+" has a predicate or a graph that the summary lacks")
 		case share >= k.Freshness.RebuildAt:
 			s.due = cmp.Or(s.due, "the rows of "+name+" have changed")
 			s.sizes = cmp.Or(s.sizes, fmt.Sprintf("%s had %s rows and has %s", name, humanize.Comma(old.Rows), humanize.Comma(old.Rows+int64(m.gained))))

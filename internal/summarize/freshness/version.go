@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
@@ -59,7 +60,8 @@ func (k *Keeper) compose() (*Graph, basis) {
 			t.Rows, b.growth[i] = int64(rows), rows/float64(max(t.Rows, 1))
 		}
 	}
-	g.Names = s.Names.For(g.Schema.Tables)
+	g.missed = make([]atomic.Bool, len(g.Schema.Tables))
+	g.Estimator, g.Names = s.Estimator.Grown(b.growth), s.Names.For(g.Schema.Tables)
 	return g, b
 }
 
