@@ -35,6 +35,8 @@ type model struct {
 	incidence [][]summary.Incident
 	// values lists some of each bucket's, or is nil.
 	values func() [][]cq.Resource
+	// subjects marks the buckets that have any.
+	subjects func() []bool
 	// pooledRows is the mean size of a pooled graph.
 	pooledRows float64
 
@@ -73,6 +75,7 @@ func New(s *summarystore.Summary) *Estimator {
 	e := &Estimator{model: &model{summary: content, exact: content.Exact()}}
 	e.additions.byLabel = map[freshAtom]*addition{}
 	e.values = sync.OnceValue(func() [][]cq.Resource { return content.Values.Unpack(len(content.Buckets)) })
+	e.subjects = sync.OnceValue(e.findSubjects)
 	if pool := content.Pool; pool != nil {
 		for _, rows := range pool.Rows {
 			e.pooledRows += float64(rows) / float64(len(pool.Rows))

@@ -85,14 +85,14 @@ func (w *workspace) compileFresh(q cq.Query) *problem {
 	freed, added := q, make([]*addition, len(q.Atoms))
 	freed.Atoms = slices.Clone(q.Atoms)
 	for i, a := range q.Atoms {
-		_, fetched := w.fresh[freshKey(q, a)]
-		for end, t := range [...]*cq.Term{&freed.Atoms[i].S, &freed.Atoms[i].O} {
-			if w.lacks(listedFor(q, *t)) || fetched && isListed(q, *t) && !w.lacksEnd(q, a) {
-				*t = cq.Variable(firstFreed - cq.Var(2*i+end))
-			}
-		}
 		if added[i] = w.additionFor(q, a); added[i] != nil {
 			freed.Atoms[i].P, freed.Atoms[i].G = cq.Constant(cq.Null), cq.Constant(cq.Null)
+		}
+		_, fetched := w.fresh[freshKey(q, a)]
+		for end, t := range [...]*cq.Term{&freed.Atoms[i].S, &freed.Atoms[i].O} {
+			if w.lacks(listedFor(q, *t)) || fetched && isListed(q, *t) && !w.lacksEnd(q, a) || end == subject && added[i] == nil && w.isNewSubject(a) {
+				*t = cq.Variable(firstFreed - cq.Var(2*i+end))
+			}
 		}
 	}
 	p := w.compileKnown(freed)

@@ -1,9 +1,11 @@
 package estimator
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/pgsumrdf/pgsumrdf/cq"
+	"github.com/pgsumrdf/pgsumrdf/internal/summary"
 )
 
 // A table is taken to grow by new subjects that are like the old ones. So a star or a
@@ -52,4 +54,67 @@ func (p *problem) growth() float64 {
 		return factor
 	}
 	return least
+}
+
+// unseen is the largest share of the rows of an atom that the summary may not have seen.
+func (e *Estimator) unseen(p *problem) (share float64) {
+	for _, a := range p.atoms {
+		if e.fresh != nil && a.labels == nil && a.added == nil {
+			return 1
+		}
+		if a.ratio > 1 {
+			share = max(share, 1-1/a.ratio)
+		}
+	}
+	return share
+}
+
+// outline is an atom's rows, and the number of values at each end.
+type outline struct {
+	rows   float64
+	values [2]float64
+}
+
+// independent is the textbook estimate of a join, in which each value of the side with fewer finds a match.
+// An old summary has seen only some of the rows, so a join that is empty there may not be. Were it taken
+// to be, so would every join that contains it, and all their orders would look alike.
+func (s *Subjoins) independent(atoms uint64) float64 {
+	for _, a := range s.whole.atoms[len(s.outlines):] {
+		var o outline
+		for end, v := range a.variables[:predicate] {
+			o.values[end], o.rows = s.w.distinct(s.whole.with(a), v)
+		}
+		s.outlines = append(s.outlines, o)
+	}
+	rows, fewest := 1.0, map[int]float64{}
+	for rest := atoms; rest != 0; rest &= rest - 1 {
+		i := bits.TrailingZeros64(rest)
+		rows *= max(s.outlines[i].rows, 1)
+		for end, v := range s.whole.atoms[i].variables[:predicate] {
+			values := max(s.outlines[i].values[end], 1)
+			if others, shared := fewest[v]; shared {
+				rows, values = rows/max(values, others), min(values, others)
+			}
+			fewest[v] = values
+		}
+	}
+	return rows
+}
+
+// isNewSubject reports whether a table has grown, and the summary has seen an atom's subject only as an object.
+func (e *Estimator) isNewSubject(a cq.Atom) bool {
+	if e.ratio(a.Relation) <= 1 || a.S.IsVar() {
+		return false
+	}
+	return !slices.ContainsFunc(e.summary.Lookup(nil, a.S.Resource), func(r summary.Resource) bool { return e.subjects()[r.Bucket] })
+}
+
+func (m *model) findSubjects() []bool {
+	subjects := make([]bool, len(m.sizes.values))
+	for _, l := range m.labels {
+		for _, bucket := range l.single[subject].rows {
+			subjects[bucket] = true
+		}
+	}
+	return subjects
 }

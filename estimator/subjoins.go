@@ -15,6 +15,8 @@ type Subjoins struct {
 	part     problem
 	deadline time.Time
 	rows     map[uint64]float64
+	// outlines has one for each atom, once they are needed.
+	outlines []outline
 }
 
 // Ordering joins needs magnitudes only, so cycles get few samples, and past the deadline fewer.
@@ -46,6 +48,9 @@ func (s *Subjoins) Rows(atoms uint64) float64 {
 		samples = lateSubjoinSamples
 	}
 	rows = finite(s.part.scale() * s.part.growth() * s.w.corrected(&s.part, time.Time{}, samples))
+	if unseen := s.w.unseen(&s.part); unseen > 0 && rows < 1 {
+		rows = finite(max(rows, unseen*s.independent(atoms)))
+	}
 	s.rows[atoms] = rows
 	return rows
 }

@@ -36,6 +36,8 @@ type estimate struct {
 	unknownConstant bool
 	// lacksLabel is set if the summary has no rows for a predicate or a graph.
 	lacksLabel bool
+	// mayBeOutgrown is set if the summary finds a branch empty, but its tables have changed.
+	mayBeOutgrown bool
 	// estimator is the graph's, or one that also knows the new constants that lookups found, and guesses at the rest.
 	estimator *estimator.Estimator
 	// anchored is set if there are constants to look up, and lookedUp says when that was last tried.
@@ -97,6 +99,7 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 	results := make([]estimator.Result, len(e.bound.Branches))
 	for i, branch := range e.bound.Branches {
 		results[i] = e.estimator.Rows(branch.Query, share(deadline, len(results)-i))
+		e.mayBeOutgrown = e.mayBeOutgrown || results[i].Rows < 1 && e.estimator.HasDrifted(branch.Query)
 		for _, table := range e.estimator.Lacks(branch.Query) {
 			e.graph.Miss(table)
 			e.lacksLabel = true
@@ -117,7 +120,7 @@ func (gen *generation) estimate(s *statement, values string, deadline time.Time,
 		}
 		e.addUp(e.results, caveat)
 	}
-	if e.estimator == e.graph.Estimator && e.unknownConstant && e.atoms > 1 && e.graph.Drift() > 0 {
+	if e.estimator == e.graph.Estimator && (e.unknownConstant || e.lacksLabel) && e.atoms > 1 && e.graph.Drift() > 0 {
 		e.estimator = e.estimator.Guessing()
 	}
 	if ok || !e.lookedUp.IsZero() || e.atoms > 1 && time.Since(started) > dearEstimate || gen.repeatedValues.again(key) {

@@ -53,11 +53,11 @@ func (l *live) wants(e *estimate, fingerprint string, c *config.Config) bool {
 		return e.lookedUp.IsZero()
 	case e.atoms < 2:
 		return false
-	case e.unknownConstant, e.lacksLabel && e.estimator == e.graph.Estimator:
+	case e.unknownConstant, e.lacksLabel && *e.rows == 0:
 		return time.Since(e.lookedUp) > liveRetry
 	case e.lacksLabel:
 		return time.Since(e.lookedUp) > labelLife
-	case *e.rows < 1 && slices.ContainsFunc(e.bound.Branches, func(b sqltocq.Branch) bool { return e.estimator.HasDrifted(b.Query) }):
+	case e.mayBeOutgrown:
 		return time.Since(e.lookedUp) > liveLife
 	}
 	_, costly := l.costly.GetIfPresent(fingerprint)
