@@ -20,7 +20,9 @@ type addition struct {
 	// crowding is, for each end and bucket, the ratio of its resources to those that have rows.
 	// Additions that meet in a bucket are taken to meet on the same resources.
 	crowding [2]vector
-	fetched  time.Time
+	// degrees counts the rows of each resource at each end.
+	degrees [2]map[cq.Resource]float64
+	fetched time.Time
 	// isWhole is set unless it was made from the first of more rows.
 	isWhole bool
 }
@@ -28,8 +30,8 @@ type addition struct {
 const (
 	// additionLife is how long one is used before it is fetched again.
 	additionLife = 15 * time.Second
-	// maxAdditions comes to at most 50 MB.
-	maxAdditions = 256
+	// maxAdditions comes to about 100 MB if each has as many rows as are fetched.
+	maxAdditions = 128
 )
 
 // additions are shared by all queries, since many name the same predicate or tenant.
@@ -206,14 +208,14 @@ func (e *Estimator) newAddition(p Probe, rows [][4]cq.Resource) *addition {
 	a := &addition{fetched: time.Now(), isWhole: len(rows) < p.Limit}
 	id := rand.Uint64()
 	for end, position := range [...]int{subject: 0, object: 2} {
-		buckets, members := map[cq.Resource]uint32{}, []entry{}
+		var members []entry
+		a.degrees[end] = map[cq.Resource]float64{}
 		for i, row := range rows {
-			bucket, seen := buckets[row[position]]
-			if !seen {
-				bucket = e.bucketFor(row[position])
-				buckets[row[position]], members = bucket, append(members, entry{[2]uint32{bucket}, 1})
+			r := row[position]
+			entries[i].ends[end] = e.bucketFor(r)
+			if a.degrees[end][r]++; a.degrees[end][r] == 1 {
+				members = append(members, entry{[2]uint32{entries[i].ends[end]}, 1})
 			}
-			entries[i].ends[end] = bucket
 		}
 		a.crowding[end].id = mix(mix(id, idMoment), uint64(end))
 		for _, m := range canonical(members) {
@@ -225,6 +227,17 @@ func (e *Estimator) newAddition(p Probe, rows [][4]cq.Resource) *addition {
 	}
 	a.matrix = newMatrix(id, entries).withMarginals(e.sizes)
 	return a
+}
+
+// degree counts the rows of an atom that has a stored value at one end, and a variable at the other. The addition may be nil.
+func (a *addition) degree(q cq.Query, of cq.Atom) (rows float64, ok bool) {
+	ends := [...]cq.Term{of.S, of.O}
+	for end, t := range ends {
+		if a != nil && a.isWhole && t.Resource != "" && !t.Resource.IsName() && !isListed(q, ends[1-end]) {
+			return a.degrees[end][t.Resource], true
+		}
+	}
+	return 0, false
 }
 
 // gained is how many more rows a relation has than the summary.

@@ -80,6 +80,14 @@ func (e *Estimator) isEmpty(q cq.Query) bool {
 	return w.corrected(w.compileKnown(q), time.Time{}, fewestSamples) == 0
 }
 
+// counted returns the rows of an atom with constants, if they were seen.
+func (e *Estimator) counted(q cq.Query, a cq.Atom, added *addition) (rows float64, ok bool) {
+	if rows, ok = e.fresh[freshKey(q, a)]; ok {
+		return rows, true
+	}
+	return added.degree(q, a)
+}
+
 // compileFresh is compile for an estimator that has seen the data.
 func (w *workspace) compileFresh(q cq.Query) *problem {
 	freed, added := q, make([]*addition, len(q.Atoms))
@@ -88,7 +96,7 @@ func (w *workspace) compileFresh(q cq.Query) *problem {
 		if added[i] = w.additionFor(q, a); added[i] != nil {
 			freed.Atoms[i].P, freed.Atoms[i].G = cq.Constant(cq.Null), cq.Constant(cq.Null)
 		}
-		_, fetched := w.fresh[freshKey(q, a)]
+		_, fetched := w.counted(q, a, added[i])
 		for end, t := range [...]*cq.Term{&freed.Atoms[i].S, &freed.Atoms[i].O} {
 			if w.lacks(listedFor(q, *t)) || fetched && isListed(q, *t) && !w.lacksEnd(q, a) || end == subject && added[i] == nil && w.isNewSubject(a) {
 				*t = cq.Variable(firstFreed - cq.Var(2*i+end))
@@ -109,7 +117,7 @@ func (w *workspace) compileFresh(q cq.Query) *problem {
 			continue
 		}
 		alone, scale := p.with(p.atoms[i]), 1.0
-		found, fetched := w.fresh[freshKey(q, a)]
+		found, fetched := w.counted(q, a, added[i])
 		if fetched {
 			scale = found / max(w.corrected(alone, time.Time{}, fewestSamples), 1)
 		}

@@ -17,7 +17,9 @@ const (
 	maxFetched = 256
 	// maxFetchedNew applies to a constant that the summary lacks, for which there is nothing to fall back on.
 	maxFetchedNew = 4096
-	maxRounds     = 4
+	// maxNewValues is how many values an end may have if the summary lacks some.
+	maxNewValues = 1024
+	maxRounds    = 4
 	// maxBindings bounds the join of what was fetched, and bindingSamples how much of it is followed up.
 	maxBindings, bindingSamples = 4096, 96
 )
@@ -173,7 +175,11 @@ func (x *exploration) probe(a cq.Atom) (Probe, bool) {
 		if t.IsVar() {
 			known = maxFetched + 1
 			restrictions := slices.DeleteFunc(slices.Clone(x.query.Restrictions), func(r cq.Restriction) bool { return r.Var != t.Var })
-			if values := x.valuesOf(t.Var); values != nil && len(values) <= maxFetched {
+			switch values := x.valuesOf(t.Var); {
+			case len(values) > maxFetched && len(values) <= maxNewValues && x.lacks(values):
+				known, p.Limit = maxFetched, maxFetchedNew
+				fallthrough
+			case values != nil && len(values) <= maxFetched:
 				restrictions = append(restrictions, cq.Restriction{Var: t.Var, OneOf: values})
 			}
 			for _, r := range restrictions {

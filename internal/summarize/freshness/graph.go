@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -31,8 +32,8 @@ type Graph struct {
 	// state is nil unless a keeper watches the graph.
 	state   atomic.Pointer[state]
 	readers atomic.Pointer[readers]
-	// missed has a flag of [Graph.Miss] for each table, if a keeper watches the graph.
-	missed []atomic.Bool
+	// missed is the keeper's, or nil.
+	missed *sync.Map
 }
 
 // Load reads the summary file of a graph.

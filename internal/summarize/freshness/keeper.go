@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,6 +23,8 @@ import (
 type Keeper struct {
 	graph   config.Graph
 	current atomic.Pointer[Graph]
+	// missed has the names of the tables that [Graph.Miss] was called for, as keys.
+	missed sync.Map
 
 	// The rest belongs to the goroutine in Run.
 	Options

@@ -2,10 +2,12 @@ package freshness
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -14,6 +16,7 @@ import (
 	"github.com/pgsumrdf/pgsumrdf/cq"
 	"github.com/pgsumrdf/pgsumrdf/internal/config"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 	"github.com/pgsumrdf/pgsumrdf/internal/summarize"
 )
 
@@ -109,6 +112,44 @@ func (r *rig) await(what string, holds func(*Graph) bool) {
 
 func reading(table cq.Relation) cq.Query { return cq.Query{Atoms: []cq.Atom{{Relation: table}}} }
 
+func TestMeterFollowsTheSize(t *testing.T) {
+	// A filter keeps a quarter of the rows, which the first count shows.
+	m, counts := meter{last: activity{1, 0, 4000, 0}, live: 1000}, 0
+	for _, c := range []struct {
+		now          activity
+		actual, want float64
+		counts       int
+	}{
+		{activity{1, 0, 4000, 0}, 1000, 1000, 1},
+		{activity{1, 2000, 6000, 0}, 1500, 1500, 1},
+		{activity{1, 9000, 6000, 0}, 1500, 1500, 1},
+		{activity{1, 9000, 0, 0}, 0, 0, 2},
+	} {
+		_, err := m.advance(c.now, 1000, 0.05, func() (int64, error) { counts++; return int64(c.actual), nil })
+		if got := 1000 + m.gained; got != c.want || counts != c.counts || err != nil {
+			t.Errorf("at %v, got %v rows after %d counts, and %v", c.now, got, counts, err)
+		}
+	}
+}
+
+func TestTablesKeepTheirNumbers(t *testing.T) {
+	tables := func(rows int64, names ...string) (g schema.Graph) {
+		for _, name := range names {
+			g.Tables = append(g.Tables, schema.Table{Layout: schema.ClassTable, Relation: schema.Relation{
+				QualifiedName: schema.QualifiedName{Schema: "vp", Name: name}, Rows: rows,
+			}})
+		}
+		return g
+	}
+	var got []string
+	for _, table := range align(tables(0, "a", "b", "d"), new(tables(7, "b", "c", "d"))).Tables {
+		got = append(got, fmt.Sprint(table.Schema, ".", table.Name, " ", table.Rows))
+	}
+	if want := []string{"vp.b 7", gone + ".c 7", "vp.d 7", "vp.a 0"}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func TestRebuilds(t *testing.T) {
 	r := startRig(t, true)
 	r.await("the first build", func(g *Graph) bool { return g.Info.Rows == 200 })
@@ -116,8 +157,12 @@ func TestRebuilds(t *testing.T) {
 	r.await("a change in a partition", func(g *Graph) bool { return g.Info.Rows == 190 })
 	r.db.Exec(t, "TRUNCATE a")
 	r.await("TRUNCATE", func(g *Graph) bool { return g.Info.Rows == 90 })
-	r.db.Exec(t, "CREATE INDEX ON a (s)")
+	built := r.Graph().Built
+	r.db.Exec(t, "CREATE INDEX ON a (s); CREATE TABLE last PARTITION OF b FOR VALUES IN (0)")
 	r.await("a new index", func(g *Graph) bool { return len(g.Schema.Tables[0].Indexes) == 1 })
+	if g := r.Graph(); g.Built != built || g.Due() != "" {
+		t.Errorf("an index and a partition ask for a build: %q", g.Due())
+	}
 	if saved, err := Load(r.graph); err != nil || saved.Info.Rows != 90 {
 		t.Errorf("the file holds %+v, %v", saved, err)
 	}

@@ -31,7 +31,7 @@ type survey struct {
 // Miss notes that a statement has named a predicate or a graph for which the summary has no rows in a table.
 func (g *Graph) Miss(table cq.Relation) {
 	if g.missed != nil {
-		g.missed[table].Store(true)
+		g.missed.LoadOrStore(g.Schema.Tables[table].QualifiedName, nil)
 	}
 }
 
@@ -41,10 +41,13 @@ func (k *Keeper) surveyMisses(ctx context.Context) error {
 	if k.isTooLarge() || k.building != nil || g.Due() != "" {
 		return nil
 	}
-	for i := range g.missed {
+	for i := range g.Schema.Tables {
 		t := &g.Schema.Tables[i]
 		s, now := k.surveys[t.QualifiedName], k.activities[t.QualifiedName]
-		if s.after == now || time.Now().Before(s.next) || !g.missed[i].Swap(false) {
+		if s.after == now || time.Now().Before(s.next) {
+			continue
+		}
+		if _, missed := k.missed.LoadAndDelete(t.QualifiedName); !missed {
 			continue
 		}
 		started := time.Now()

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync/atomic"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/sql/schema"
 )
@@ -47,7 +46,7 @@ func (k *Keeper) compose() (*Graph, basis) {
 	if s == nil {
 		return &Graph{Schema: &k.mapping.Graph}, basis{catalog: k.outline}
 	}
-	g, b := &Graph{Schema: s.Schema, Estimator: s.Estimator, Info: s.Info, Built: s.Built, Names: s.Names}, basis{summary: s}
+	g, b := &Graph{Schema: s.Schema, Estimator: s.Estimator, Info: s.Info, Built: s.Built, Names: s.Names, missed: &k.missed}, basis{summary: s}
 	if k.mapping == nil {
 		return g, b
 	}
@@ -60,7 +59,6 @@ func (k *Keeper) compose() (*Graph, basis) {
 			t.Rows, b.growth[i] = int64(rows), rows/float64(max(t.Rows, 1))
 		}
 	}
-	g.missed = make([]atomic.Bool, len(g.Schema.Tables))
 	g.Estimator, g.Names = s.Estimator.Grown(b.growth), s.Names.For(g.Schema.Tables)
 	return g, b
 }
