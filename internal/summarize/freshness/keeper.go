@@ -28,8 +28,9 @@ type Keeper struct {
 
 	// The rest belongs to the goroutine in Run.
 	Options
-	conn  *pgx.Conn
-	basis basis // of the current version
+	conn     *pgx.Conn
+	basis    basis // of the current version
+	lastLook time.Duration
 
 	summary  *Graph      // as its file has it, or nil
 	file     fs.FileInfo // as last seen
@@ -118,7 +119,9 @@ func (k *Keeper) round(ctx context.Context) time.Duration {
 	started, pause := time.Now(), k.Freshness.Interval.Duration
 	err := k.look(ctx)
 	if err == nil {
-		pause = max(pause, min(restFactor*time.Since(started), time.Minute)) // it may have waited for a lock
+		// One slow look has only waited for a lock, and more DDL is likely to follow.
+		took := time.Since(started)
+		pause, k.lastLook = max(pause, min(restFactor*min(took, k.lastLook), time.Minute)), took
 		err = k.rebuildIfDue(ctx)
 	} else {
 		k.disconnect()
@@ -153,6 +156,8 @@ func (k *Keeper) announce() {
 		stop = k.unreadable
 	}
 	switch {
+	case k.summary == nil && k.building != nil: // it has yet to begin, and the build has been announced
+		return
 	case stop == nil && k.stop != nil:
 		k.say(slog.LevelInfo, "steering has resumed")
 	case stop != nil && (k.stop == nil || *stop != *k.stop):
