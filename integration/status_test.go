@@ -22,6 +22,8 @@ func TestShowAnswersInPsql(t *testing.T) {
 		{"postgres", `show "pgsumrdf.mode";`, `^rewrite$`},
 		{"postgres", "SET pgsumrdf.mode = Observe; SHOW PgSumRDF.Mode; RESET pgsumrdf.mode; SHOW pgsumrdf.mode; SELECT 7", `observe\n(RESET\n)?rewrite\n7$`},
 		{"postgres", "SET pgsumrdf.mode = 'fast'; SHOW pgsumrdf.mode", `rewrite$`},
+		{"postgres", "/* é */  SHOW pgsumrdf.mode -- again", `^rewrite$`},
+		{"postgres", ";SHOW pgsumrdf.mode;;SHOW pgsumrdf.notice", `^rewrite\noff$`},
 		{"postgres", "SHOW pgsumrdf.notice", `^off$`},
 		{"postgres", "SELECT 'SHOW pgsumrdf.mode'", `^SHOW pgsumrdf.mode$`},
 		{"postgres", "SHOW pgsumrdf.status", `^t\|rewrite\|yes\|\|\w+s\|0.0%\|0\|1\|0\|0$`},

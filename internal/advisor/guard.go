@@ -14,8 +14,23 @@ import (
 // maxLoad keeps deadlines finite on a large server, which runs many statements without slowing any down.
 const maxLoad = 16
 
-// load counts the statements on mapped tables that are being advised or run.
+// load counts the sessions in which a statement is being advised or run.
 func (a *Advisor) load() int { return min(max(int(a.running.Load()), 1), maxLoad) }
+
+func (s *session) startCounting(r *request) {
+	if r.running, s.running = true, s.running+1; s.running == 1 {
+		s.advisor.running.Add(1)
+	}
+}
+
+func (s *session) stopCounting(r *request) {
+	if !r.running {
+		return
+	}
+	if r.running, s.running = false, s.running-1; s.running == 0 {
+		s.advisor.running.Add(-1)
+	}
+}
 
 // watch has the guard told how long an execution took.
 func (s *session) watch(x *execution, e guard.Expectation) {

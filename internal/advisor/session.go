@@ -32,6 +32,8 @@ type session struct {
 	moves   int
 	cursors map[string]*cursor
 	hints   hintState
+	// running counts the requests that have had no outcome yet.
+	running int
 }
 
 func (a *Advisor) open(conn proxy.Session) *session {
@@ -88,6 +90,9 @@ func (s *session) TransactionEnded(committed bool) {
 
 func (s *session) Close() {
 	s.closeCursor("")
+	if s.running > 0 {
+		s.advisor.running.Add(-1)
+	}
 	s.advisor.sessions.Add(-1)
 }
 
@@ -138,8 +143,7 @@ type request struct {
 func (s *session) advise(r *request) proxy.Advice {
 	started := time.Now()
 	r.generation = s.advisor.generation.Load()
-	r.running = true
-	s.advisor.running.Add(1)
+	s.startCounting(r)
 	var advice proxy.Advice
 	defer func() {
 		if advice.Done == nil {
@@ -151,11 +155,11 @@ func (s *session) advise(r *request) proxy.Advice {
 	s.learnSearchPath(r)
 	r.statements = r.generation.translate(&r.allowance, r.text, &s.settings.current)
 	r.executions = make([]*execution, len(r.statements))
-	matters := false
+	matters, shows := false, r.shows()
 	for i := range r.statements {
 		st := &r.statements[i]
-		if s.anticipate(r, st); !st.ReadsGraph() && r.shown(st.Start, st.End) != "" {
-			advice.Answers = append(advice.Answers, s.show(r, i))
+		if s.anticipate(r, st); shows[i].setting != "" {
+			advice.Answers = append(advice.Answers, s.answer(r, i, shows[i].setting))
 		}
 		if x := s.begin(r, st, started); x != nil {
 			s.act(x, &advice)
@@ -188,13 +192,6 @@ func (s *session) done(r *request, o proxy.Outcome) {
 		s.noteRefusal(x, o)
 		x.observe(o)
 		s.finish(x)
-	}
-}
-
-func (s *session) stopCounting(r *request) {
-	if r.running {
-		r.running = false
-		s.advisor.running.Add(-1)
 	}
 }
 

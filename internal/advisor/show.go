@@ -2,7 +2,9 @@ package advisor
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,12 +26,24 @@ var shownColumns = map[string][]string{
 	statusSetting: {"graph", "mode", "steered", "reason", "summary_age", "drift", "faster", "undecided", "overruled", "stopped"},
 }
 
-// shown returns the name of the setting, if a statement of the text is a SHOW that the proxy answers.
-func (t text) shown(start, end int) string {
-	if name := command.Shown(t.sql[start:end]); shownColumns[name] != nil && !t.converted && t.unreadable == "" {
-		return name
+// show is a statement that the proxy answers.
+type show struct {
+	pgparse.Span
+	setting string
+}
+
+// shows returns those of a text by their index among its statements.
+func (t text) shows() map[int]show {
+	if !hasOurName(t.sql) || t.converted || t.unreadable != "" {
+		return nil
 	}
-	return ""
+	shows := map[int]show{}
+	for i, span := range pgparse.Split(t.sql) {
+		if setting := command.Shown(t.sql[span.Start:span.End]); shownColumns[setting] != nil {
+			shows[i] = show{span, setting}
+		}
+	}
+	return shows
 }
 
 // StandIn implements [proxy.Answerer].
@@ -37,19 +51,17 @@ func (s *session) StandIn(sql string) string {
 	if !hasOurName(sql) {
 		return ""
 	}
-	var out strings.Builder
-	t, copied := s.read(sql), 0
-	for _, span := range pgparse.Split(t.sql) {
-		if columns := shownColumns[t.shown(span.Start, span.End)]; columns != nil {
-			const column = `''::pg_catalog.text AS "`
-			out.WriteString(sql[copied:span.Start] + "SELECT " + column + strings.Join(columns, `", `+column) + `" WHERE false`)
-			copied = span.End
-		}
+	var standIn strings.Builder
+	shows, copied := s.read(sql).shows(), 0
+	for _, i := range slices.Sorted(maps.Keys(shows)) {
+		const column = `''::pg_catalog.text AS "`
+		standIn.WriteString(sql[copied:shows[i].Start] + "SELECT " + column + strings.Join(shownColumns[shows[i].setting], `", `+column) + `" WHERE false`)
+		copied = shows[i].End
 	}
 	if copied == 0 {
 		return ""
 	}
-	return out.String() + sql[copied:]
+	return standIn.String() + sql[copied:]
 }
 
 // hasOurName spares nearly every text the lexer.
@@ -63,10 +75,10 @@ func hasOurName(sql string) bool {
 	return false
 }
 
-// show answers the request's statement at an index.
-func (s *session) show(r *request, index int) proxy.Answer {
-	st, answer := &r.statements[index], proxy.Answer{Index: index, Tag: "SHOW"}
-	switch mode := s.mode(r.generation.config); r.shown(st.Start, st.End) {
+// answer replies to the SHOW at an index of a request.
+func (s *session) answer(r *request, index int, setting string) proxy.Answer {
+	answer := proxy.Answer{Index: index, Tag: "SHOW"}
+	switch mode := s.mode(r.generation.config); setting {
 	case modeSetting:
 		answer.Rows = [][]*string{{new(string(mode))}}
 	case noticeSetting:

@@ -275,5 +275,6 @@ func (g *Guard) ObserveAlone(e Execution, took time.Duration) (overrules bool) {
 		return false
 	}
 	h.own, h.measured, h.overruled, h.stopped = e.relative(took), true, true, time.Time{}
+	h.keptPlan = keptPlan{lost: true} // it may have been that plan
 	return true
 }
