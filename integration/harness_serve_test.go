@@ -42,6 +42,7 @@ type logRecord struct {
 	SQLState         string          `json:"sqlstate"`
 	EstimateMS       *float64        `json:"estimate_ms"`
 	DurationMS       *float64        `json:"duration_ms"`
+	AbandonedMS      *float64        `json:"abandoned_ms"`
 }
 
 // configure writes pgsumrdf.toml: a free port, the upstream, the log

@@ -6,9 +6,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
+	"github.com/pgsumrdf/pgsumrdf/internal/log/record"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/localpg"
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
 )
@@ -91,4 +95,37 @@ func TestPgBouncerOnEitherSide(t *testing.T) {
 			}
 		})
 	}
+}
+
+// A pooler gives the server to another client as soon as it is free, where a late cancel request or a late message would do harm.
+func TestRandomDeadlinesBehindPgBouncer(t *testing.T) {
+	t.Parallel()
+	db, w := joinsDatabase(t, pgtest.Shared(t)), newWorkspace(t)
+	_, pooler := startPgBouncer(t, db.Server.Addr(), "transaction")
+	w.configure(urlAt(pooler, db), steerAlways("rewrite")+steeringGraph)
+	w.run("summarize").ok(t)
+	var gaveWay atomic.Int64
+	addr := serveInRandomTurns(t, w, 1, func(r *record.Record) {
+		if r.AbandonedMS != nil {
+			gaveWay.Add(1)
+		}
+	})
+	const other = "SELECT 7 FROM pg_sleep(0.002)"
+	steps := slices.Repeat([]step{
+		simple(steerable), simple(other), extended(steerable), simple(other),
+		simple("BEGIN"), extended(steerable), simple(steerable), simple(other), simple("COMMIT"),
+	}, 25)
+	direct, err := transcript(db.Server.Addr(), db.Name, "postgres", steps...)
+	must(t, err)
+	var clients sync.WaitGroup
+	for range 4 {
+		clients.Go(func() {
+			proxied, err := transcript(addr, db.Name, "postgres", steps...)
+			if what := firstDifference(direct, proxied); err != nil || what != "" {
+				t.Error(err, what)
+			}
+		})
+	}
+	clients.Wait()
+	eventually(t, "a record of a turn that was given up", func() bool { return gaveWay.Load() > 0 })
 }

@@ -100,6 +100,7 @@ func (s *session) cleanUp(r request) {
 	s.hide(r, wire.Frames{}.Parse(hiddenName, "SELECT", nil))
 	s.closeHidden(r, wire.Statement)
 	s.hide(r, wire.Frames{}.Sync())
+	s.awaitReplies() // a pooler takes the server away at the reply, and drops the answers to what has followed the Sync
 }
 
 // unnamedAtRisk returns the unnamed statement if a hidden Sync would part it from its
