@@ -212,6 +212,7 @@ func (g *Guard) Observe(e Execution, r Run) (stops bool) {
 	best, _ := h.best(e)
 	switch {
 	case h.keptPlan.observe(e, r, best), h.isStopped():
+	case r.Cancelled && r.Took < best: // either text could have been cancelled so soon
 	case !r.Own:
 		h.observeCopy(e, r)
 	case r.Cancelled:
@@ -221,7 +222,7 @@ func (g *Guard) Observe(e Execution, r Run) (stops bool) {
 		stops = h.observeOwn(e, r)
 	}
 	if stops {
-		h.stopped, h.overdue, h.lead, h.gap = time.Now(), 0, 0, 0
+		h.stopped, h.overdue, h.lead = time.Now(), 0, 0
 	}
 	return stops
 }
@@ -273,6 +274,10 @@ func (g *Guard) ObserveAlone(e Execution, took time.Duration) (overrules bool) {
 	defer h.mu.Unlock()
 	if best, _ := h.best(e); !isSlow(best) || h.isStopped() && (len(h.steered) == 0 || !isSlow(e.absolute(h.own))) {
 		return false
+	}
+	// Once may be a lock. But an own text that is quick only at times would win each next comparison too.
+	if h.isStopped() && h.overruled {
+		h.lose()
 	}
 	h.own, h.measured, h.overruled, h.stopped = e.relative(took), true, true, time.Time{}
 	h.keptPlan = keptPlan{lost: true} // it may have been that plan

@@ -3,6 +3,7 @@ package guard
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -185,5 +186,35 @@ func TestAPlanThatTheServerKeeps(t *testing.T) {
 		if fresh, _ := execute(g, e, c.steered, c.custom); letter != c.last || comparisons != c.comparisons || fresh != "s" {
 			t.Errorf("%s: the last execution is %s after %d comparisons, and that of a new statement %s", c.name, letter, comparisons, fresh)
 		}
+	}
+}
+
+func TestAnEarlyCancelChangesNoLaterTurn(t *testing.T) {
+	for _, own := range []bool{false, true} {
+		g, e := New(), expecting(500*ms)
+		for range 3 {
+			execute(g, e, 500*ms, 3000*ms)
+		}
+		before, _ := g.Turns(e)
+		g.Observe(e, Run{Own: own, Took: ms, Cancelled: true})
+		if after, _ := g.Turns(e); !slices.Equal(after, before) {
+			t.Errorf("after a cancel with Own = %t, the turns are %v, want %v", own, after, before)
+		}
+	}
+}
+
+func TestAStopThatProvesWrongComesBackEverMoreRarely(t *testing.T) {
+	g, slow := New(), 0
+	for i := range 2000 {
+		own := 20 * ms
+		if i%7 == 6 {
+			own = 3000 * ms
+		}
+		if _, took := execute(g, expecting(100*ms), 100*ms, own); took >= 3000*ms {
+			slow++
+		}
+	}
+	if slow > 6 {
+		t.Errorf("the slow plan came back %d times", slow)
 	}
 }
