@@ -35,12 +35,15 @@ type attempt struct {
 	state state
 	// completed is set once it has run to its end, and failed once the server has reported an error.
 	completed, failed bool
+	// deserted is set if it was cut short because the client has left.
+	deserted bool
 	// refusal explains the state refused, and interruption is the error behind the state interrupted.
 	refusal      string
 	interruption []byte
 
 	clock *time.Timer
-	// cancelled is made when the limit is reached, and yields the time at which the server had the request.
+	// cancelled is made when the limit is reached, and yields the time at which the server had the first request.
+	// The requests go on until that is taken.
 	cancelled chan time.Time
 }
 

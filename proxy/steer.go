@@ -186,7 +186,7 @@ func (s *session) verdict(a *attempt) (stands bool) {
 	e := a.execution
 	before := e.outcome
 	e.edit, e.outcome.Unsteered = a.edit, a.Own
-	s.awaitCancellably(s.awaitReplies)
+	s.awaitCancellably(func() bool { return s.awaitTurn(a) })
 	if s.stopClock(a); !a.givenUp() {
 		a.recoverable = false // if the client has left, there is no verdict yet
 		if a.finish != nil {

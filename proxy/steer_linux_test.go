@@ -1,9 +1,12 @@
 package proxy_test
 
 import (
+	"net"
 	"testing"
+	"time"
 
 	"github.com/pgsumrdf/pgsumrdf/internal/postgres/pgtest"
+	"github.com/pgsumrdf/pgsumrdf/proxy"
 )
 
 func TestServerLearnsThatTheClientOfASteeredQueryHasLeft(t *testing.T) {
@@ -22,4 +25,18 @@ func TestAdvisorLearnsThatTheClientHasLeft(t *testing.T) {
 	<-began
 	check(t, c.Close())
 	eventually(t, "the advisor's end", a.settled)
+}
+
+func TestNoCopyOutlivesItsLimitBecauseTheClientHasLeft(t *testing.T) {
+	db := pgtest.NewDatabase(t)
+	turns := inTurns(proxy.Turn{Limit: time.Hour}, proxy.Turn{Own: true, Limit: time.Nanosecond}, proxy.Turn{})
+	addr := start(t, (&advisors{policy: turns}).config(db.URL)).addr
+	for _, before := range []string{"", "begin"} {
+		c := logIn(t, addr, db.Name)
+		c.ask(query(before))
+		c.send(query(quickOwn + " from pg_sleep(0.1) -- select 'copy' as a from pg_sleep(600)"))
+		eventually(t, "the sleep", func() bool { return db.Int(t, sleepers) == 1 })
+		check(t, c.Conn.(*net.TCPConn).CloseWrite())
+		wantContains(t, c.until("ReadyForQuery"), `["own"]`)
+	}
 }

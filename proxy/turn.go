@@ -61,6 +61,7 @@ func (s *session) takeTurns(turns []Turn, send func(Turn) *attempt) (stands bool
 // turnsLeft follows an attempt that does not stand.
 func (a *attempt) turnsLeft(turns []Turn) []Turn {
 	switch {
+	case a.deserted:
 	case a.state == overdue:
 		return turns
 	case a.state == timed:
@@ -83,12 +84,40 @@ func (s *session) startClock(a *attempt) {
 		if a.state != refused {
 			a.state = overdue
 		}
-		a.held, a.cancelled = nil, make(chan time.Time, 1)
+		a.held, a.cancelled = nil, make(chan time.Time)
 		key := s.cancelKey
 		s.mu.Unlock()
-		s.cancelOnServer(key, s.config.StartupTimeout)
-		a.cancelled <- time.Now()
+		s.cancelUntilTaken(key, a.cancelled)
 	})
+}
+
+// cancelUntilTaken repeats a request, since the server ignores one that comes between two
+// messages. It ends when the time at which the server had the first is taken from delivered.
+func (s *session) cancelUntilTaken(key []byte, delivered chan<- time.Time) {
+	s.cancelOnServer(key, s.config.StartupTimeout)
+	for first, pause := time.Now(), cancelAgainAfter; ; pause *= 2 {
+		select {
+		case delivered <- first:
+			return
+		case <-time.After(pause):
+			s.cancelOnServer(key, s.config.StartupTimeout)
+		}
+	}
+}
+
+// awaitTurn is awaitReplies for an attempt. No limit can be enforced once the server has been told that the
+// client has left, so the turns end then, and the server is left with the client's own statement.
+func (s *session) awaitTurn(a *attempt) bool {
+	if s.awaitReplies() {
+		return true
+	}
+	if a.clock == nil || a.state == standing || a.Own && a.undecided() || !wire.HungUp(s.socket) {
+		return false
+	}
+	if a.deserted = true; a.clock.Stop() {
+		a.clock.Reset(0)
+	}
+	return s.awaitReplies()
 }
 
 // stopClock returns once no cancel request of the attempt could hit a later statement.

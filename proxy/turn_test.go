@@ -146,3 +146,13 @@ func TestClientsCancelFailsItsStatementInAnyTurn(t *testing.T) {
 		})
 	}
 }
+
+func TestALimitIsEnforcedAlsoIfTheFirstCancelRequestIsLost(t *testing.T) {
+	db := pgtest.NewDatabase(t, `create function deaf_once() returns text language plpgsql as $$
+		begin perform pg_sleep(600); exception when query_canceled then perform pg_sleep(600); end $$`)
+	c := logIn(t, start(t, (&advisors{policy: inTurns(proxy.Turn{Limit: short}, proxy.Turn{Own: true})}).config(db.URL)).addr, db.Name)
+	inEveryWay(t, c, quickOwn+" -- select deaf_once() as a", func(messages script, _ bool) {
+		wantContains(t, c.ask(messages...), `["own"]`)
+		c.ask(query("rollback"))
+	})
+}
