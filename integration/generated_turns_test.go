@@ -139,7 +139,7 @@ func (a inRandomTurns) Prepare(name, sql string) func(proxy.Binding) proxy.Advic
 
 func (a inRandomTurns) limit(advice proxy.Advice) proxy.Advice {
 	for own, turns := a.random.IntN(2) == 0, 2+a.random.IntN(2); len(advice.Turns) < turns; own = !own {
-		advice.Turns = append(advice.Turns, proxy.Turn{Own: own, Limit: randomMoment(a.random)})
+		advice.Turns = append(advice.Turns, proxy.Turn{Own: own, Limit: randomMoment(a.random), Preferred: a.random.IntN(2) == 0})
 	}
 	return advice
 }

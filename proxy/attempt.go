@@ -112,7 +112,7 @@ func (s *session) onAttemptResult(r *request, kind byte, body []byte, whole bool
 	if r.step == decisive && a.undecided() && a.Limit > 0 && kind == wire.DataRow {
 		if s.withhold(r, body, whole) {
 			return false
-		} else if a.Own {
+		} else if a.mustComplete() {
 			a.state, a.held = timed, nil
 		}
 	}

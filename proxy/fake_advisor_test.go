@@ -153,7 +153,7 @@ func takingTurns(s proxy.Session, sql string, b *proxy.Binding) proxy.Advice {
 	r := rand.New(rand.NewPCG(turnSeed.Add(1), 0))
 	for own := r.IntN(2) == 0; len(advice.Turns) < 3; own = !own {
 		limits := []time.Duration{1, time.Duration(1 + r.IntN(500_000)), time.Minute}
-		advice.Turns = append(advice.Turns, proxy.Turn{Own: own, Limit: limits[r.IntN(len(limits))]})
+		advice.Turns = append(advice.Turns, proxy.Turn{Own: own, Limit: limits[r.IntN(len(limits))], Preferred: r.IntN(2) == 0})
 	}
 	return advice
 }

@@ -79,7 +79,7 @@ func (s *session) sendBatch(a *attempt, r request, st *statement, arguments []by
 	if a.Own { // the statement itself, so that it runs on the plan that the server may keep for it
 		r.attempt = a
 		s.send(r, wire.Frames{}.Bind(a.execution.portal, st.name, arguments))
-		if toEnd := (wire.Frames{}).Execute(a.execution.portal); a.Limit > 0 && !bytes.Equal(next.execute, toEnd) {
+		if toEnd := (wire.Frames{}).Execute(a.execution.portal); a.mustComplete() && !bytes.Equal(next.execute, toEnd) {
 			next.execute, a.onlyTimed = toEnd, true // a first batch of rows says little about the rest
 		}
 	} else {

@@ -15,8 +15,8 @@ import (
 // and runs to its end. Each has the whole statement_timeout, and a text that has used it up
 // gets no further turn.
 //
-// The client's own text stands in an earlier turn only if it completes, and its errors there are
-// hidden. If it completes with a reply that could not be withheld, it runs again as the last turn.
+// The errors of the client's own text in an earlier turn are hidden. Unless it is preferred, it stands there
+// only if it completes. If it does so with a reply that could not be withheld, it runs again as the last turn.
 //
 // Where an error would abort the earlier work of a pipeline, or the server ignores cancel
 // requests, the copy has the only turn.
@@ -24,7 +24,12 @@ type Turn struct {
 	Own bool
 	// Limit counts from when the statement has the locks on its tables. It must be positive, except for the last turn.
 	Limit time.Duration
+	// Preferred lets the client's own text stand as a copy does, at the first rows that cannot be withheld.
+	Preferred bool
 }
+
+// mustComplete reports whether a turn stands only if it runs to its end.
+func (t Turn) mustComplete() bool { return t.Own && !t.Preferred && t.Limit > 0 }
 
 // takeTurns reports false if the client's message is still to be sent. It has send make each attempt.
 func (s *session) takeTurns(turns []Turn, send func(Turn) *attempt) (stands bool) {

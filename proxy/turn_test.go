@@ -54,6 +54,7 @@ func TestWhichTurnStands(t *testing.T) {
 		"the own text loses":     {ownFirst, "0", endlessOwn, quickCopy, `["copy"]`, "unsteered=false copy=false own=true rows=1."},
 		"the own text fails":     {patientOwn, "0", "select (1/(random()*0)::int)::text as a", quickCopy, `["copy"]`, "unsteered=false copy=false own=true rows=1."},
 		"a long own reply wins":  {patientOwn, "0", manyRows + quickOwn, quickCopy, `["own"]`, "unsteered=true copy=false own=true rows=2001."},
+		"a preferred own reply":  {[]proxy.Turn{{Own: true, Limit: long, Preferred: true}, {}}, "0", manyRows + quickOwn, quickCopy, `["own"]`, "unsteered=true copy=false own=false rows=2001."},
 		"a long own reply loses": {ownFirst, "0", manyRows + endlessOwn, quickCopy, `["copy"]`, "unsteered=false copy=false own=true rows=1."},
 		"back to the copy":       {slices.Concat(copyFirst[:1], ownFirst), "0", endlessOwn, quickCopy + " from pg_sleep(0.3)", `["copy"]`, "unsteered=false copy=true own=true rows=1."},
 		"the copy times out":     {patientCopy, "300ms", quickOwn, endlessCopy, `["own"]`, "unsteered=true copy=true own=false rows=1."},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 
 	"github.com/maypok86/otter/v2"
 
@@ -38,6 +39,8 @@ type steeredCopy struct {
 	text     *steer.Steered
 	steering *proxy.Steering
 	settings string // as records show them
+	// familiar is set once the client's own text has finished in time.
+	familiar atomic.Bool
 	// hurried counts the attempts so far if this one ran out of time, and is 0 otherwise.
 	hurried int
 }

@@ -45,6 +45,7 @@ type execution struct {
 	// watched is set if the guard wants to know how long the execution took, and turns if it has let it be steered.
 	watched *guard.Execution
 	turns   []guard.Turn
+	copy    *steeredCopy
 	// refusal is what to remember if the server refuses its steered copy.
 	refusal refusal
 	// moves and strays are the session's counts when it began.

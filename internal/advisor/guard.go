@@ -50,8 +50,8 @@ func (s *session) isOverruled(x *execution, err error) bool {
 }
 
 // turns returns those of a steered copy, or the guard's reason to leave the statement alone.
-func (s *session) turns(x *execution, e guard.Expectation) (turns []proxy.Turn, err error) {
-	g := s.advisor.steerer.guard
+func (s *session) turns(x *execution, steered *steeredCopy) (turns []proxy.Turn, err error) {
+	g, e := s.advisor.steerer.guard, steered.text.Expectation
 	if !x.generation.config.Steering.Guard {
 		return nil, nil
 	}
@@ -61,6 +61,7 @@ func (s *session) turns(x *execution, e guard.Expectation) (turns []proxy.Turn, 
 		}
 		return nil, err
 	}
+	x.copy, x.watched.Familiar = steered, steered.familiar.Load()
 	x.turns, err = g.Turns(*x.watched)
 	for _, turn := range x.turns {
 		turns = append(turns, proxy.Turn(turn))
@@ -75,6 +76,8 @@ func (x *execution) whyOwn(o proxy.Outcome) error {
 		return reason.Refused.Because(errors.New(o.Refusal))
 	case o.AbandonedCopy > 0:
 		return reason.Overdue
+	case len(x.turns) > 0 && x.turns[0].Preferred:
+		return reason.Slower
 	case len(x.turns) > 0 && x.turns[0].Own:
 		return reason.Comparison
 	}
@@ -92,6 +95,12 @@ func (s *session) judge(x *execution) {
 	run := guard.Run{
 		Own: o.Unsteered, Took: o.Duration - o.AbandonedCopy - o.AbandonedOwn, Cancelled: o.SQLState == record.Canceled,
 		AbandonedCopy: o.AbandonedCopy, AbandonedOwn: o.AbandonedOwn,
+	}
+	if len(x.turns) > 0 && x.turns[0].Own { // the rest was a wait for locks
+		run.AbandonedOwn = min(run.AbandonedOwn, x.turns[0].Limit)
+	}
+	if x.turns != nil && o.SQLState == "" && (run.Own || run.AbandonedOwn > 0) {
+		x.copy.familiar.Store(run.Own)
 	}
 	switch {
 	case o.SQLState != "" && !run.Cancelled:

@@ -72,7 +72,7 @@ func (s *session) noteRefusal(x *execution, o proxy.Outcome) {
 	if o.Unsteered {
 		r.Action, r.Hint, r.RewrittenSQL, r.Settings = record.Observed, "", "", ""
 		why := x.whyOwn(o)
-		if r.LeaveAlone(why); !errors.Is(why, reason.Overdue) && !errors.Is(why, reason.Comparison) {
+		if r.LeaveAlone(why); r.Unsteered != reason.Slower.Class() { // then its time says nothing about either text
 			x.watched = nil
 		}
 	}

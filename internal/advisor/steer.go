@@ -34,7 +34,7 @@ type steerer struct {
 func (s *session) steer(x *execution, mode config.Mode, reveals bool, advice *proxy.Advice) bool {
 	steered, err := s.choose(x, mode, reveals)
 	if err == nil {
-		advice.Turns, err = s.turns(x, steered.text.Expectation)
+		advice.Turns, err = s.turns(x, steered)
 	}
 	if err != nil {
 		x.record.LeaveAlone(err)

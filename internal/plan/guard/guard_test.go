@@ -45,7 +45,7 @@ func execute(g *Guard, e Execution, steered, own time.Duration) (letter string, 
 }
 
 func expecting(cost time.Duration) Execution {
-	return Execution{Expectation: Expectation{Shape: 1, Cost: cost}, Load: 1}
+	return Execution{Expectation: Expectation{Shape: 1, Cost: cost}, Load: 1, Familiar: true}
 }
 
 func TestVerdicts(t *testing.T) {
@@ -157,6 +157,20 @@ func TestTheClockOverrulesThePlanner(t *testing.T) {
 	}
 	if shapes := g.Verdicts(""); shapes != [...]int{Overruled: 1, Stopped: 0} {
 		t.Errorf("the verdicts are %v", shapes)
+	}
+}
+
+func TestAStopLeavesOtherValuesAWayBack(t *testing.T) {
+	g, e, got := New(), expecting(10*ms), ""
+	for i, own := range []time.Duration{ms, ms, ms, ms, ms, time.Minute, time.Minute} {
+		e.Familiar = i < 4
+		letter, took := execute(g, e, 10*ms, own)
+		if got += letter; took > 300*ms {
+			t.Errorf("execution %d took %v", i, took)
+		}
+	}
+	if got != "sswxwcs" {
+		t.Errorf("the executions are %s", got)
 	}
 }
 
