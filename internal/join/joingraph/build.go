@@ -174,6 +174,8 @@ func (g *builder) addCondition(c *resolve.Expr, b *Block, group *Group) {
 	case link.Kind == resolve.Exists && onlyTestsForRow(link.Item.Query) && g.refersTo(link.Item, b) != 0:
 		g.pullUp(link.Item, b, nested, false)
 		group.Groups = append(group.Groups, nested)
+	case c.Qualified: // the equalities that stand for it would be written with a bare =
+		group.Conditions = append(group.Conditions, c)
 	case c.Kind == resolve.InQuery && c.Name == "=" && b.Tables != nil && !c.Item.Open && pairs(columnsOf(c.Args[0]), c.Item.Columns):
 		g.add(c.Item, b, nested, false)
 		for i, subject := range columnsOf(c.Args[0]) {

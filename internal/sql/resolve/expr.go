@@ -65,6 +65,8 @@ type Expr struct {
 	Args []*Expr
 	// Name is that of an operator, a function or a type. It has its schema unless that is pg_catalog.
 	Name string
+	// Qualified marks an operator that is written with its schema. Its bare name may mean another.
+	Qualified bool
 	// Text is a constant's value, or a column's name as it is written.
 	Text   string
 	Number int

@@ -163,6 +163,7 @@ func (r *resolver) operator(x *pg.A_Expr, s *scope) *Expr {
 		operands = append(operands[:1], list.GetItems()...)
 	}
 	e := &Expr{Kind: Operator, Name: nameOf(x.GetName()), Function: r.functionKind(x.GetName()), Args: r.exprs(operands, s)}
+	e.Qualified = len(x.GetName()) > 1
 	switch x.GetKind() {
 	case pg.A_Expr_Kind_AEXPR_IN:
 		e.Kind = In
@@ -218,7 +219,7 @@ func (r *resolver) subLink(link *pg.SubLink, s *scope) *Expr {
 	if operator == nil {
 		operator = []*pg.Node{pg.MakeStrNode("=")}
 	}
-	e := &Expr{Kind: ScalarQuery, Args: r.exprs([]*pg.Node{link.GetTestexpr()}, s)}
+	e := &Expr{Kind: ScalarQuery, Qualified: len(operator) > 1, Args: r.exprs([]*pg.Node{link.GetTestexpr()}, s)}
 	switch link.GetSubLinkType() {
 	case pg.SubLinkType_EXISTS_SUBLINK:
 		e.Kind, e.Name = Exists, "exists"
