@@ -31,6 +31,10 @@ func Judge(theirs *queryplan.Plan, text *write.Text, ours *search.Plan) (*Verdic
 			return nil, reason.AdviceIgnored
 		}
 	}
+	// The server checks no privileges inside the subqueries that it omits, and a rewrite has put the tables there.
+	if text.Rewritten && theirs.Root.OmitsAJoin() {
+		return nil, reason.Contradiction
+	}
 	var models []*cost.Model
 	for _, b := range ours.Blocks {
 		models = append(models, b.Model)

@@ -34,10 +34,11 @@ type Node struct {
 	Alias        string
 	Strategy     string
 
-	IndexCond   string `json:"Index Cond"`
-	RecheckCond string `json:"Recheck Cond"`
-	Filter      string
-	JoinFilter  string `json:"Join Filter"`
+	IndexCond     string `json:"Index Cond"`
+	RecheckCond   string `json:"Recheck Cond"`
+	Filter        string
+	JoinFilter    string `json:"Join Filter"`
+	OneTimeFilter string `json:"One-Time Filter"`
 
 	InnerUnique bool    `json:"Inner Unique"`
 	Parallel    bool    `json:"Parallel Aware"`
@@ -69,3 +70,8 @@ func (n *Node) IsSubplan() bool { return n.Relationship == "InitPlan" || n.Relat
 
 // Inputs returns the nodes that feed n with rows.
 func (n *Node) Inputs() []*Node { return slices.DeleteFunc(slices.Clone(n.Plans), (*Node).IsSubplan) }
+
+// OmitsAJoin reports whether the planner has proved some part of the plan empty, and left its scans out.
+func (n *Node) OmitsAJoin() bool {
+	return n.OneTimeFilter == "false" || slices.ContainsFunc(n.Plans, (*Node).OmitsAJoin)
+}
