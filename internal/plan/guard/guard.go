@@ -25,6 +25,8 @@ const (
 	leeway, overrun = 150 * time.Millisecond, 5
 	// A statement that was left alone is slow after slowLeeway, and twice what the copy should take.
 	slowLeeway = 50 * time.Millisecond
+	// A long cost makes a try of the own text cheap beside it.
+	long = time.Second
 	// margin is the ratio by which the own text must win.
 	margin = 1.3
 	// negligible is a time to beat that leaves too little to gain from a comparison.

@@ -131,11 +131,27 @@ func TestOtherConstantsAreComparedByTheirCost(t *testing.T) {
 	}
 }
 
-func TestOwnTextThatIsKnownToBeSlowGetsNoEarlyTurn(t *testing.T) {
+func TestOwnTextThatIsModelledAsSlowGetsOnlyAShortTurn(t *testing.T) {
 	e := expecting(10 * ms)
 	e.OwnCost = 3000 * ms
-	if letter, took := execute(New(), e, 900*ms, 3000*ms); letter != "s" || took != 900*ms {
+	if letter, took := execute(New(), e, 900*ms, 3000*ms); letter != "s" || took != (205+205+900)*ms {
 		t.Errorf("a cold first execution is %s, and takes %v", letter, took)
+	}
+}
+
+func TestAnOverestimateBuysAWrongPlanNoTime(t *testing.T) {
+	for _, cost := range []time.Duration{10 * ms, 3000 * ms} {
+		g, e, got := New(), expecting(cost), ""
+		e.OwnCost = time.Minute
+		for range 3 {
+			letter, took := execute(g, e, time.Hour, 60*ms)
+			if got += letter; took > 300*ms {
+				t.Errorf("at a cost of %v, an execution took %v", cost, took)
+			}
+		}
+		if got != "ggx" {
+			t.Errorf("at a cost of %v, the executions are %s", cost, got)
+		}
 	}
 }
 

@@ -46,15 +46,22 @@ func (h *history) timeToBeat(e Execution) time.Duration {
 func noise(load int) time.Duration { return time.Duration(load-1) * timeSlice }
 
 // deadlines keeps the time lost on the slower text to a small multiple of what the faster one takes.
-func (h *history) deadlines(e Execution) []Turn {
+func (h *history) deadlines(e Execution) (turns []Turn) {
 	best, _ := h.best(e)
-	own := e.absolute(h.own)
+	first, own := e.deadline(best), e.absolute(h.own)
+	// The model errs upwards too. So until the copy has finished once, a long cost does not buy it a long first turn.
+	if len(h.steered) == 0 && (h.measured || e.Cost > long) {
+		first = e.deadline(0)
+	}
+	d := max(first, own)
 	if !h.measured {
-		own = max(own, e.underLoad(min(e.OwnCost, time.Hour)))
+		d = max(d, e.deadline(best), e.underLoad(min(e.OwnCost, time.Hour)))
 	}
-	d := max(e.deadline(best), own)
+	if h.own == 0 && first < d { // only the model says that the own text is slow
+		turns = []Turn{{Limit: first}, {Own: true, Limit: max(first, e.Cost/8)}}
+	}
 	if h.wins { // then a cold cache is likelier than a wrong plan
-		return []Turn{{Limit: d}, {Own: true, Limit: d}, {Limit: 10 * d}, {Own: true, Limit: 10 * d}, {}}
+		return append(turns, Turn{Limit: d}, Turn{Own: true, Limit: d}, Turn{Limit: 10 * d}, Turn{Own: true, Limit: 10 * d}, Turn{})
 	}
-	return []Turn{{Limit: d}, {Own: true, Limit: 8 * d}, {Limit: 3 * d}, {Own: true}}
+	return append(turns, Turn{Limit: d}, Turn{Own: true, Limit: 8 * d}, Turn{Limit: 3 * d}, Turn{Own: true})
 }
